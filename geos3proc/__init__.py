@@ -1,0 +1,1 @@
+"""Ocean wave height, skewness and wavelength from radar-altimeter echoes (Walsh 1979)."""

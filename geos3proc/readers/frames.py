@@ -1,0 +1,63 @@
+"""What every reader gives: a file's waveforms, in the file's own order."""
+
+import enum
+from dataclasses import dataclass, field
+
+from geos3proc.arrays import Array, Floats, Ints
+
+MAX_FILE_BYTES = 2 << 30
+"""Largest input, before or after decompression."""
+MAX_SAMPLES = 1 << 29
+"""Most waveforms × gates in one input: 100,000 GEOS-3 frames."""
+
+
+class Status(enum.IntFlag):
+    """Why a waveform cannot give a sea state. The first three bits are the frame file's."""
+
+    UNLOCKED = 1
+    LAND_OR_ICE = 2
+    LONG_PULSE = 4
+    DEGRADED = 8
+    BAD_TIME = 16
+    NO_DATA = 32
+
+
+@dataclass(kw_only=True)
+class Frames:
+    """One entry for each waveform: a single pulse, or an average made on board.
+
+    What a file lacks is None; what it lacks in places is NaN or NaT. A reader only decodes:
+    ordering, repeats, gaps and bad gates are left to the `ingest` stage.
+    """
+
+    kind: str
+    """The kind of file, in words."""
+    instrument: str | None
+    """The built-in instrument that the file names or implies."""
+    gates: Floats
+    """Float32 power in the instrument's unit, shaped (gates, waveforms)."""
+    time: Array | None = None
+    """UTC, as datetime64[us]; of the first pulse for a low-rate record."""
+    pass_id: Ints | None = None
+    frame: Ints | None = None
+    """Frame numbers; None numbers the frames by position, from 1."""
+    n_waveforms: Ints | None = None
+    """How many of the instrument's waveforms an entry is the mean of; None means 1."""
+    latitude: Floats | None = None
+    longitude: Floats | None = None
+    """Degrees east, in either convention. Positions may be NaN between frame starts."""
+    range_m: Floats | None = None
+    """Tracker range, float64."""
+    range_is_relative: bool = False
+    """True if the range is integrated servo error, with no known start."""
+    altitude_m: Floats | None = None
+    sigma_h_m: Floats | None = None
+    agc_db: Floats | None = None
+    status: Ints | None = None
+    """Bits of `Status`."""
+    simulated: bool = False
+    """Whether the file says that it is simulated."""
+    damage: dict[str, int] = field(default_factory=dict)
+    """Counts of what was lost, by plural description: {"records with a bad checksum": 2}."""
+    notes: list[str] = field(default_factory=list)
+    """What the reader assumed, for the pass's report."""

@@ -1,0 +1,89 @@
+"""Settings files: the user's, and those of `configs/`."""
+
+import codecs
+import tomllib
+from pathlib import Path
+from typing import Any
+
+from geos3proc.errors import SettingsError
+from geos3proc.settings.schema import checked_values
+
+SETTINGS_FORMAT_VERSION = 1
+_MAX_BYTES = 1 << 20
+
+# A wheel holds `configs` inside the package; a checkout holds it beside the package.
+_PACKAGE = Path(__file__).resolve().parents[1]
+CONFIGS = _PACKAGE / "configs" if (_PACKAGE / "configs").is_dir() else _PACKAGE.parent / "configs"
+
+
+def built_in(kind: str) -> dict[str, Path]:
+    """The files of `configs/<kind>` by name."""
+    return {path.stem: path for path in sorted((CONFIGS / kind).glob("*.toml"))}
+
+
+def locate(kind: str, name_or_path: str | Path) -> Path:
+    """A built-in file by its name, or the user's own by its path."""
+    known = built_in(kind)
+    if str(name_or_path).lower() in known:
+        return known[str(name_or_path).lower()]
+    if Path(name_or_path).is_file():
+        return Path(name_or_path)
+    raise SettingsError(
+        f"{name_or_path}: neither a file nor one of the {kind} ({', '.join(known)})"
+    )
+
+
+def read_text(path: Path) -> str:
+    """A settings file's text, whatever its byte-order mark and line ends."""
+    try:
+        with path.open("rb") as file:
+            data = file.read(_MAX_BYTES + 1)
+    except OSError as error:
+        raise SettingsError(f"{path}: {error.strerror}") from error
+    if len(data) > _MAX_BYTES:
+        raise SettingsError(f"{path}: too large for a settings file")
+    utf16 = data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
+    try:
+        text = data.decode("utf-16" if utf16 else "utf-8-sig")
+    except UnicodeDecodeError as error:
+        raise SettingsError(f"{path}: not UTF-8 text (byte {error.start})") from error
+    return text.replace("\r\n", "\n").replace("\r", "\n")
+
+
+def parse_toml(text: str, origin: str | Path) -> dict[str, Any]:
+    """A TOML document without its `format_version`, which is 1 if not given."""
+    try:
+        document = tomllib.loads(text)
+    except tomllib.TOMLDecodeError as error:
+        raise SettingsError(f"{origin}: not valid TOML: {error}") from error
+    version = document.pop("format_version", 1)
+    if not isinstance(version, int) or version > SETTINGS_FORMAT_VERSION:
+        raise SettingsError(
+            f"{origin}: format version {version} is newer than this geos3proc reads "
+            f"({SETTINGS_FORMAT_VERSION}); upgrade geos3proc"
+        )
+    return document
+
+
+def read_values(path: Path) -> dict[str, Any]:
+    """A settings file's checked values by dotted key."""
+    return section_values(parse_toml(read_text(path), path), path)
+
+
+def section_values(document: dict[str, Any], origin: Path) -> dict[str, Any]:
+    """A parsed settings file's checked values by dotted key."""
+    try:
+        return checked_values(dotted(document))
+    except SettingsError as error:
+        raise SettingsError(f"{origin}: {error}") from error
+
+
+def dotted(document: dict[str, Any]) -> dict[str, Any]:
+    """Flatten sections into dotted keys."""
+    values = {}
+    for section, content in document.items():
+        if isinstance(content, dict):
+            values |= {f"{section}.{name}": value for name, value in content.items()}
+        else:
+            values[section] = content
+    return values

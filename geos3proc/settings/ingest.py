@@ -1,0 +1,19 @@
+"""Settings that say how an input file is read."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+from geos3proc.settings.fields import setting
+
+
+@dataclass(frozen=True, kw_only=True)
+class Ingest:
+    """The `[ingest]` section. It never depends on the instrument."""
+
+    strict: bool = setting("Fail on any damage (`--strict`).", False)
+    simulated: bool = setting("Label the input as simulated in reports, plots and exports.", False)
+    layout: str = setting("Text of the record layout (`--layout` reads it from a file).", "")
+    product: str = setting("Text of a netCDF mapping (`--product` reads it from a file).", "")
+    encoding: str = setting("Text encoding of a table, such as `cp1252`.", "auto")
+    decimal: Literal["auto", "point", "comma"] = setting("Decimal mark of a table.", "auto")
+    date_order: Literal["auto", "dmy", "mdy"] = setting("How to read 01/02/1976.", "auto")

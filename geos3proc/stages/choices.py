@@ -1,0 +1,71 @@
+"""Gather the user's options, reading every file that they name."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from geos3proc.errors import SettingsError
+from geos3proc.settings import Options, Settings, files
+from geos3proc.settings.schema import checked_values
+
+_CALIBRATION_SECTIONS = ("gates", "pulse", "tracker")
+
+
+def gather_options(
+    *,
+    instrument: str | Path | None = None,
+    calibration: str | Path | None = None,
+    preset: str | Path | None = None,
+    frames: int | None = None,
+    config: str | Path | None = None,
+    settings: Mapping[str, Any] | None = None,
+    layout: str | Path | None = None,
+    product: str | Path | None = None,
+    strict: bool = False,
+) -> Options:
+    """Options in rising precedence: preset, calibration, config file, flags, single settings."""
+    values: dict[str, Any] = {}
+    calibrated = None
+    if preset is not None:
+        values |= files.read_values(files.locate("presets", preset))
+    if calibration is not None:
+        calibrated, found = _read_calibration(Path(calibration))
+        values |= found
+    if config is not None:
+        values |= files.read_values(Path(config))
+    if frames is not None:
+        values["realign.frames"] = frames
+    if layout is not None:
+        values["ingest.layout"] = files.read_text(Path(layout))
+    if product is not None:
+        values["ingest.product"] = files.read_text(files.locate("products", product))
+    if strict:
+        values["ingest.strict"] = True
+    values = checked_values(values | files.dotted(dict(settings or {})))
+    if instrument is None:
+        return Options(values, calibrated_instrument=calibrated)
+    path = files.locate("instruments", instrument)
+    constants = {"instrument.name": path.stem} | files.read_values(path)
+    try:
+        Settings.from_values(constants | values)
+    except SettingsError as error:
+        raise SettingsError(f"{instrument}: {error}") from error
+    return Options(values, constants, not path.is_relative_to(files.CONFIGS), calibrated)
+
+
+def _read_calibration(path: Path) -> tuple[str | None, dict[str, Any]]:
+    """The instrument that a calibration is for, if it says, and its values."""
+    from geos3proc.readers.gate_biases import read_gate_biases
+
+    values = read_gate_biases(path)
+    if values is not None:
+        return None, values
+    document = files.parse_toml(files.read_text(path), path)
+    origin = document.pop("origin", {})
+    values = files.section_values(document, path)
+    if not values:
+        raise SettingsError(f"{path}: holds no calibration")
+    for key in values:
+        if key.split(".")[0] not in _CALIBRATION_SECTIONS:
+            raise SettingsError(f"{path}: {key} is not a calibration; give it with --config")
+    return origin.get("instrument") if isinstance(origin, dict) else None, values

@@ -1,0 +1,1 @@
+"""Column definitions, provenance, and atomic Parquet reads and writes."""

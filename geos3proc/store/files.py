@@ -1,0 +1,76 @@
+"""Atomic writes, and Parquet reads that fail with a cause."""
+
+import contextlib
+import os
+from collections.abc import Iterator
+from pathlib import Path
+
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from geos3proc.errors import InputError
+from geos3proc.store.provenance import Provenance
+
+PARTIAL_SUFFIX = ".partial"
+PARQUET_MAGIC = b"PAR1"
+
+
+@contextlib.contextmanager
+def blaming(path: Path) -> Iterator[None]:
+    """Turn whatever goes wrong with a file into one line that starts with its name."""
+    try:
+        yield
+    except OSError as error:
+        cause = os.strerror(error.errno) if error.errno else " ".join(str(error).split())
+        raise InputError(f"{path}: {cause}") from error
+    except InputError as error:
+        if str(error).startswith(f"{path}: "):
+            raise
+        raise InputError(f"{path}: {error}") from error
+
+
+@contextlib.contextmanager
+def atomic(path: Path) -> Iterator[Path]:
+    """Give a hidden path to write to, which takes the final name only once it is whole."""
+    partial = path.with_name(f".{path.name}.{os.urandom(4).hex()}{PARTIAL_SUFFIX}")
+    with blaming(path):
+        if path.exists() and not path.is_file():
+            raise InputError("is a folder or a device, not a file that can be replaced")
+        path.parent.mkdir(parents=True, exist_ok=True)
+        try:
+            yield partial
+            partial.replace(path)
+        finally:
+            partial.unlink(missing_ok=True)
+
+
+def write_table(table: pa.Table, path: Path) -> None:
+    """Write a table as Parquet, atomically."""
+    with atomic(path) as partial, partial.open("wb") as file:
+        pq.write_table(table, file, compression="zstd", write_page_checksum=True)
+
+
+@contextlib.contextmanager
+def open_parquet(path: Path) -> Iterator[pq.ParquetFile]:
+    """Open a Parquet file, or say why it is not one."""
+    with blaming(path), path.open("rb") as file:
+        head = file.read(len(PARQUET_MAGIC))
+        if head != PARQUET_MAGIC:
+            raise InputError("not a Parquet file" if head else "the file is empty")
+        try:
+            yield pq.ParquetFile(file, page_checksum_verification=True)
+        except (pa.ArrowException, UnicodeDecodeError) as error:
+            raise InputError("the Parquet file is cut short or damaged") from error
+
+
+def read_provenance(path: Path) -> Provenance:
+    """A stage file's provenance, from its footer alone."""
+    with open_parquet(path) as parquet:
+        return Provenance.from_metadata(parquet.metadata.metadata)
+
+
+def read_table(path: Path) -> pa.Table:
+    """A stage file's table, provenance included."""
+    with open_parquet(path) as parquet:
+        Provenance.from_metadata(parquet.metadata.metadata)
+        return parquet.read(use_threads=False)

@@ -1,0 +1,126 @@
+"""What travels in a table's metadata: where it came from and how it was made."""
+
+import dataclasses
+import hashlib
+import json
+import os
+from dataclasses import dataclass, field
+from datetime import UTC, datetime
+from pathlib import Path
+from typing import Any, Self
+
+import pyarrow as pa
+
+from geos3proc.errors import InputError
+from geos3proc.settings import Settings
+from geos3proc.version import __version__
+
+FORMAT_VERSION = 1
+METADATA_KEY = b"geos3proc"
+
+FILE_NAMES = {
+    "ingest": "frames.parquet",
+    "debias": "debiased.parquet",
+    "realign": "realigned.parquet",
+    "fit": "fits.parquet",
+    "derive": "waves.parquet",
+    "retrack": "ranges.parquet",
+}
+
+
+def printable(name: str | Path) -> str:
+    """A file name as valid text, whatever bytes the file system holds."""
+    return os.fsencode(name).decode(errors="backslashreplace")
+
+
+@dataclass(frozen=True)
+class Source:
+    """The input file, as it was when it was read."""
+
+    name: str
+    sha256: str
+    size: int
+    mtime_ns: int
+    ctime_ns: int
+
+    @classmethod
+    def of(cls, path: Path) -> Self:
+        """Identify a file. Its times are taken first, so that a later change always shows."""
+        with path.open("rb") as file:
+            stat = os.fstat(file.fileno())
+            sha256 = hashlib.file_digest(file, "sha256").hexdigest()
+        return cls(printable(path.name), sha256, stat.st_size, stat.st_mtime_ns, stat.st_ctime_ns)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Provenance:
+    """A stage table's record of itself."""
+
+    format_version: int = FORMAT_VERSION
+    program_version: str = __version__
+    stage: str
+    source: Source
+    kind: str
+    """The kind of input, in words."""
+    declared_instrument: str | None
+    """The built-in instrument that the input named or implied."""
+    simulated: bool
+    settings: dict[str, Any]
+    history: list[str] = field(default_factory=list)
+    damage: dict[str, int] = field(default_factory=dict)
+    """Counts by description, such as {"records with a bad checksum": 2}."""
+    notes: list[str] = field(default_factory=list)
+    """What was assumed or decided, for the pass's report."""
+    findings: dict[str, Any] = field(default_factory=dict)
+    """What earlier stages measured that later ones need."""
+
+    def after(
+        self, stage: str, settings: Settings, did: str, *, note: str = "", **findings: Any
+    ) -> Self:
+        """The provenance of the table that `stage` makes from this one."""
+        now = datetime.now(UTC).strftime("%Y-%m-%dT%H:%M:%SZ")
+        return dataclasses.replace(
+            self,
+            format_version=FORMAT_VERSION,
+            program_version=__version__,
+            stage=stage,
+            settings=settings.values,
+            history=[*self.history, f"{now} geos3proc {__version__} {stage}: {did}"],
+            notes=[*self.notes, note] if note else self.notes,
+            findings=self.findings | findings,
+        )
+
+    def metadata(self) -> dict[bytes, bytes]:
+        """The provenance as Arrow schema metadata."""
+        return {METADATA_KEY: json.dumps(vars(self) | {"source": vars(self.source)}).encode()}
+
+    @classmethod
+    def from_metadata(cls, metadata: dict[bytes, bytes] | None) -> Self:
+        """The provenance in schema or Parquet metadata."""
+        record = stored_record(metadata)
+        try:
+            return cls(**record | {"source": Source(**record["source"])})
+        except (KeyError, TypeError) as error:
+            raise InputError("not a stage file: its metadata does not describe a pass") from error
+
+    @classmethod
+    def of(cls, table: pa.Table) -> Self:
+        """The provenance of a stage table."""
+        return cls.from_metadata(table.schema.metadata)
+
+
+def stored_record(metadata: dict[bytes, bytes] | None) -> dict[str, Any]:
+    """The JSON record of any Parquet file of ours, refused if its format is newer."""
+    if not metadata or METADATA_KEY not in metadata:
+        raise InputError("not written by geos3proc (it has no geos3proc metadata)")
+    try:
+        record: dict[str, Any] = json.loads(metadata[METADATA_KEY])
+        newer = record["format_version"] > FORMAT_VERSION
+    except (ValueError, KeyError, TypeError) as error:
+        raise InputError("its geos3proc metadata is damaged") from error
+    if newer:
+        raise InputError(
+            f"format version {record['format_version']} is newer than this geos3proc reads "
+            f"({FORMAT_VERSION}); upgrade geos3proc"
+        )
+    return record
