@@ -80,7 +80,7 @@ def section_values(document: dict[str, Any], origin: Path) -> dict[str, Any]:
 
 def dotted(document: dict[str, Any]) -> dict[str, Any]:
     """Flatten sections into dotted keys."""
-    values = {}
+    values: dict[str, Any] = {}
     for section, content in document.items():
         if isinstance(content, dict):
             values |= {f"{section}.{name}": value for name, value in content.items()}

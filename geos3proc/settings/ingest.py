@@ -12,6 +12,7 @@ class Ingest:
 
     strict: bool = setting("Fail on any damage (`--strict`).", False)
     simulated: bool = setting("Label the input as simulated in reports, plots and exports.", False)
+    surface_flag: bool = setting("Reject what the input flags as land or ice.", True)
     layout: str = setting("Text of the record layout (`--layout` reads it from a file).", "")
     product: str = setting("Text of a netCDF mapping (`--product` reads it from a file).", "")
     encoding: str = setting("Text encoding of a table, such as `cp1252`.", "auto")

@@ -91,6 +91,9 @@ class Tracker:
 
     k: float = setting("K of eq. 4.", 0.0, within=(0, 5))
     k_sd: float = setting("Its uncertainty, for the record.", 0.0, within=(0, 5))
+    jitter_scatter: float = setting(
+        "Relative scatter of SWH_J about eq. 4 between averages.", 0.0, within=(0, 5)
+    )
     sigma_h_offset_m: float = setting("SWH_J − 4σ_H (Figure 14).", 0.0, within=(-10, 10))
     sigma_h_offset_sd_m: float = setting("Its uncertainty, for the record.", 0.0, within=(0, 10))
     jitter_skewness: float | None = setting(
@@ -101,7 +104,7 @@ class Tracker:
         "Look-up table: unaligned SWH_R, rising; if empty, eq. 5.", (), within=(0, 100)
     )
     lookup_swh_m: Numbers = setting("Look-up table: SWH, signed.", (), within=(-100, 100))
-    lookup_sd_m: float = setting("Scatter about the table, for the record.", 0.0, within=(0, 100))
+    lookup_sd_m: Numbers = setting("Its uncertainty, for the record.", (), within=(0, 100))
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -5,6 +5,7 @@ installed, which takes longer than processing a pass.
 """
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
@@ -14,6 +15,13 @@ from geos3proc.arrays import Array, Bools
 TIMESTAMP = pa.timestamp("us", tz="UTC")
 
 
+class Rows(NamedTuple):
+    """A list column: equally long rows of `values`, at the table's rows that are `present`."""
+
+    values: Array
+    present: Bools
+
+
 def _dtype(kind: pa.DataType) -> np.dtype:
     if pa.types.is_timestamp(kind):
         return np.dtype(f"datetime64[{kind.unit}]")
@@ -21,7 +29,7 @@ def _dtype(kind: pa.DataType) -> np.dtype:
     return np.dtype(f"{letter}{kind.bit_width // 8}")
 
 
-def _bitmap(bits: Bools) -> pa.Buffer:
+def _bitmap(bits: Array) -> pa.Buffer:
     return pa.py_buffer(np.packbits(bits, bitorder="little"))
 
 
@@ -30,13 +38,13 @@ def _bits(buffer: pa.Buffer, array: pa.Array) -> Bools:
     return bits[array.offset : array.offset + len(array)].view(np.bool_)
 
 
-def to_arrow(values: Array | Sequence[str | None], kind: pa.DataType) -> pa.Array:
-    """An Arrow array. For a list type, each row is flattened, and is null if it is all NaN."""
+def to_arrow(values: Array | Rows | Sequence[str | None], kind: pa.DataType) -> pa.Array:
+    """An Arrow array of the given type."""
+    if isinstance(values, Rows):
+        return _lists(values, kind)
     if pa.types.is_string(kind):
         return _strings(list(values))
     array = np.asarray(values)
-    if pa.types.is_list(kind):
-        return _lists(array.reshape(len(array), int(np.prod(array.shape[1:]))), kind)
     if pa.types.is_boolean(kind):
         return pa.Array.from_buffers(kind, len(array), [None, _bitmap(array)])
     array = np.ascontiguousarray(array, _dtype(kind))
@@ -53,23 +61,28 @@ def _strings(texts: list[str | None]) -> pa.Array:
     return pa.Array.from_buffers(pa.string(), len(texts), buffers)
 
 
-def _lists(rows: Array, kind: pa.DataType) -> pa.Array:
-    present = ~np.isnan(rows).all(axis=1)
-    offsets = np.append(0, np.cumsum(present * rows.shape[1])).astype(np.int32)
-    items = to_arrow((rows if present.all() else rows[present]).ravel(), kind.value_type)
-    buffers = [_bitmap(present), pa.py_buffer(offsets)]
-    return pa.Array.from_buffers(kind, len(rows), buffers, children=[items])
+def _lists(rows: Rows, kind: pa.DataType) -> pa.Array:
+    offsets = np.append(0, np.cumsum(rows.present * rows.values[:1].size)).astype(np.int32)
+    buffers = [_bitmap(rows.present), pa.py_buffer(offsets)]
+    items = to_arrow(rows.values.ravel(), kind.value_type)
+    return pa.Array.from_buffers(kind, len(rows.present), buffers, children=[items])
+
+
+def _whole(column: pa.ChunkedArray | pa.Array) -> pa.Array:
+    if not isinstance(column, pa.ChunkedArray):
+        return column
+    return (
+        pa.concat_arrays(column.chunks or [pa.nulls(0, column.type)])
+        if column.num_chunks != 1
+        else column.chunk(0)
+    )
 
 
 def to_numpy(column: pa.ChunkedArray | pa.Array) -> Array:
-    """A numpy array, which may be a read-only view. Lists give one row each."""
-    array = column
-    if isinstance(column, pa.ChunkedArray):
-        array = column.chunk(0) if column.num_chunks == 1 else column.combine_chunks()
+    """A numpy array, which may be a read-only view."""
+    array = _whole(column)
     if pa.types.is_string(array.type):
         return np.array(array.to_pylist(), dtype=object)
-    if pa.types.is_list(array.type):
-        return _rows(array)
     validity, data = array.buffers()
     if pa.types.is_boolean(array.type):
         return _bits(data or b"", array)
@@ -81,12 +94,10 @@ def to_numpy(column: pa.ChunkedArray | pa.Array) -> Array:
     return np.where(_bits(validity, array), values, missing)
 
 
-def _rows(array: pa.Array) -> Array:
+def to_rows(column: pa.ChunkedArray) -> Rows:
+    """The rows of a list column that are not null."""
+    array = _whole(column)
     offsets = to_numpy(array.offsets) if len(array) else np.zeros(1, int)
-    items, lengths = to_numpy(array.values)[offsets[0] : offsets[-1]], np.diff(offsets)
-    width = lengths.max(initial=0)
-    if (lengths == width).all():
-        return items.reshape(len(array), width)
-    rows = np.full((len(array), width), np.nan, items.dtype)
-    rows[lengths > 0] = items.reshape(-1, width)
-    return rows
+    lengths = np.diff(offsets)
+    items = to_numpy(array.values)[offsets[0] : offsets[-1]]
+    return Rows(items.reshape(-1, lengths.max(initial=1)), lengths > 0)

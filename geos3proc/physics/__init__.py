@@ -1,0 +1,1 @@
+"""Arrays in, arrays out, no I/O. Equation numbers are those of Walsh (1979)."""

@@ -1,0 +1,46 @@
+"""The geometry of a nadir-looking altimeter."""
+
+import math
+
+import numpy as np
+
+from geos3proc.arrays import Floats
+
+SPEED_OF_LIGHT_M_S = 299_792_458.0
+RANGE_M_PER_NS = SPEED_OF_LIGHT_M_S / 2e9
+EARTH_RADIUS_M = 6_371_000.0
+
+
+def antenna_decay_per_m(beamwidth_deg: float, altitude_m: float) -> float:
+    """δ, the trailing edge's decay per metre of range, for a half-power beamwidth."""
+    gamma = 2 * math.sin(math.radians(beamwidth_deg) / 2) ** 2 / math.log(2)
+    return 8 / (gamma * altitude_m * (1 + altitude_m / EARTH_RADIUS_M))
+
+
+def resolution_m(bandwidth_mhz: float) -> float:
+    """Range from the peak of a sinc² response to its first null."""
+    return RANGE_M_PER_NS * 1000 / bandwidth_mhz
+
+
+def nominal_pulse_sigma_m(bandwidth_mhz: float) -> float:
+    """The Gaussian width that by convention stands for a sinc² response, which has no variance."""
+    return 0.513 * resolution_m(bandwidth_mhz)
+
+
+def unit_vectors(latitude_deg: Floats, longitude_deg: Floats) -> Floats:
+    """Positions as (n, 3) vectors, which interpolate across any seam and over the poles."""
+    north, east = np.radians(latitude_deg), np.radians(longitude_deg)
+    return np.stack([np.cos(north) * np.cos(east), np.cos(north) * np.sin(east), np.sin(north)], -1)
+
+
+def positions_deg(vectors: Floats) -> tuple[Floats, Floats]:
+    """Latitude and longitude of vectors of any length."""
+    x, y, z = vectors.T
+    latitude = np.degrees(np.arctan2(z, np.hypot(x, y)))
+    return latitude, wrap_longitude(np.degrees(np.arctan2(y, x)))
+
+
+def wrap_longitude(longitude_deg: Floats) -> Floats:
+    """Longitude in [−180, 180)."""
+    wrapped: Floats = longitude_deg - 360 * np.floor((longitude_deg + 180) / 360)
+    return wrapped

@@ -1,0 +1,183 @@
+"""Fly an altimeter over a scene: orbit, tracker, speckle, gate biases and converter."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from geos3proc.arrays import Array, Bools, Floats, Ints
+from geos3proc.physics.geometry import RANGE_M_PER_NS, positions_deg
+from geos3proc.settings import Settings
+from geos3proc.settings.schema import Instrument
+from geos3proc.simulator.echo import RANGE_M, STEP_M, mean_echoes
+from geos3proc.simulator.scene import Scene
+from geos3proc.stages.equipment import nominal_time_ns, pulse_swh_m
+from geos3proc.stages.gate_calibration import converter_step
+
+PLATEAU = 90.0
+_START = np.datetime64("1976-02-19T12:00:00", "us")
+_ORBIT_S = 6100.0
+_INCLINATION = math.radians(115)
+# The loop's gain and its own noise, both in edge widths, are chosen to give the paper's K.
+_LOOP_GAIN, _LOOP_NOISE = 0.45, 0.27
+_SLOW_TRACKER_M = 0.08
+_ANOMALY_M, _ANOMALY_S = -7.0, 0.33
+_SEAS_AT_ONCE = 64
+
+
+@dataclass(frozen=True)
+class Flight:
+    """A simulated pass. Arrays have an entry for each waveform, frame or gate."""
+
+    scene: Scene
+    instrument: Instrument
+    time: Array
+    latitude: Floats
+    longitude: Floats
+    true_range_m: Floats
+    tracker_range_m: Floats
+    power: Floats
+    """Shaped (waveforms, gates)."""
+    swh_m: Floats
+    skewness: Floats
+    anomaly: Bools
+    amplitude_bias: Floats
+    timing_bias_ns: Floats
+
+
+def fly(scene: Scene, settings: Settings) -> Flight:
+    """Simulate a pass. Gate biases in the settings are used in place of invented ones."""
+    instrument, rng = settings.instrument, np.random.default_rng(scene.seed)
+    per_frame = instrument.waveforms_per_frame
+    time_s = np.arange(scene.frames * per_frame) * instrument.waveform_interval_s
+    swh_m, skewness = scene.along_track(scene.swh_m), scene.along_track(scene.skewness)
+    amplitude_bias, timing_bias_ns = _biases(scene, settings, rng)
+    gate_m = (nominal_time_ns(instrument) + timing_bias_ns) * RANGE_M_PER_NS
+
+    seas, sea_of_frame = np.unique(np.round([swh_m, skewness], 2), axis=1, return_inverse=True)
+    chunks = np.array_split(seas, -(-seas.shape[1] // _SEAS_AT_ONCE), axis=1)
+    echoes = np.concatenate(
+        [mean_echoes(c[0], c[1], scene.distribution, settings).astype(np.float32) for c in chunks]
+    )
+    # A Gram-Charlier tail can dip below zero; power cannot.
+    echoes = np.maximum(echoes, 0) + scene.noise_floor
+    sea = np.repeat(sea_of_frame.ravel(), per_frame)
+    speckle = _speckle(len(time_s), gate_m, instrument, rng)
+
+    if settings.tracker.k:
+        gate = round(instrument.tracking_gate) - 1
+        width_m = np.hypot(seas[0], pulse_swh_m(settings)) / 4
+        level = scene.noise_floor + 0.5
+        jitter_m = _closed_loop(echoes, sea, width_m, speckle[:, gate], gate_m[gate], level, rng)
+    else:
+        wander = np.convolve(rng.standard_normal(len(time_s) + 9), np.full(10, 0.1**0.5), "valid")
+        jitter_m = _SLOW_TRACKER_M * wander
+    anomaly = np.zeros(scene.frames, bool)
+    anomaly[
+        ((np.arange(scene.anomalies) + 0.5) * scene.frames / max(scene.anomalies, 1)).astype(int)
+    ] = True
+    from_middle_s = (np.arange(per_frame) - (per_frame - 1) / 2) * instrument.waveform_interval_s
+    jitter_m += np.outer(
+        anomaly, _ANOMALY_M * np.exp(-0.5 * (from_middle_s / _ANOMALY_S) ** 2)
+    ).ravel()
+
+    power = speckle
+    for gate, position_m in enumerate(gate_m):
+        power[:, gate] *= PLATEAU * _sample(echoes, sea, position_m + jitter_m)
+    if instrument.converter_noise:
+        step = np.float32(round(converter_step(instrument) * 2) / 2)
+        power = step * np.rint(power / step + 0.2 * rng.standard_normal(power.shape, np.float32))
+    true_range_m, latitude, longitude = _orbit(time_s, instrument.altitude_m, rng)
+    start = _START + np.timedelta64(round(_ORBIT_S) * (scene.pass_id - 1), "s")
+    return Flight(
+        scene=scene,
+        instrument=instrument,
+        time=start + np.rint(time_s * 1e6).astype("timedelta64[us]"),
+        latitude=latitude,
+        longitude=longitude,
+        true_range_m=true_range_m,
+        tracker_range_m=np.round(true_range_m + jitter_m, 3),
+        power=power + amplitude_bias.astype(np.float32),
+        swh_m=seas[0][sea_of_frame.ravel()],
+        skewness=seas[1][sea_of_frame.ravel()],
+        anomaly=anomaly,
+        amplitude_bias=amplitude_bias,
+        timing_bias_ns=timing_bias_ns,
+    )
+
+
+def _biases(scene: Scene, settings: Settings, rng: np.random.Generator) -> tuple[Floats, Floats]:
+    """Invented biases in the paper's pattern: a saw-tooth at first, and one very early gate."""
+    instrument, given = settings.instrument, settings.gates
+    amplitude, timing = rng.standard_normal((2, instrument.gates)) * 0.55
+    amplitude[:5] = 0.3 * amplitude[:5] + [-1, 1, -1, 1, -1]
+    timing[-4] = -3
+    amplitude = (amplitude - amplitude.mean()) * instrument.amplitude_bias_sd * scene.biases
+    timing = (timing - timing.mean()) * instrument.timing_bias_sd_ns * scene.biases
+    return (
+        np.array(given.amplitude_bias or amplitude.round(1)),
+        np.array(given.timing_bias_ns or timing.round(2)),
+    )
+
+
+def _speckle(size: int, gate_m: Floats, instrument: Instrument, rng: np.random.Generator) -> Floats:
+    """Fading of unit mean: the power of Gaussian voltages that neighbouring gates share."""
+    shape, looks = (size, len(gate_m)), instrument.looks
+    if not instrument.speckle_correlation_ns:
+        return rng.standard_gamma(looks, shape, np.float32) / np.float32(looks)
+    distance = np.subtract.outer(gate_m, gate_m) / (
+        instrument.speckle_correlation_ns * RANGE_M_PER_NS
+    )
+    mixer = np.linalg.cholesky(np.exp(-(distance**2) / 2) + 1e-9 * np.eye(len(gate_m))).T
+    voltages = max(1, round(2 * looks))
+    power = np.zeros(shape, np.float32)
+    for _ in range(voltages):
+        power += (rng.standard_normal(shape, np.float32) @ mixer.astype(np.float32)) ** 2
+    return power / np.float32(voltages)
+
+
+def _closed_loop(
+    echoes: Floats,
+    sea: Ints,
+    width_m: Floats,
+    speckle: Floats,
+    gate_m: float,
+    level: float,
+    rng: np.random.Generator,
+) -> Floats:
+    """Tracker error when each pulse's tracking gate, speckle and all, steers the next pulse."""
+    origin, last = (gate_m - RANGE_M[0]) / STEP_M + 0.5, len(RANGE_M) - 1
+    kicks = (_LOOP_NOISE * rng.standard_normal(len(sea))).tolist()
+    widths, error_m, errors_m = width_m.tolist(), 0.0, []
+    for row, fading, kick in zip(sea.tolist(), speckle.tolist(), kicks, strict=True):
+        errors_m.append(error_m)
+        reading = fading * echoes.item(row, min(max(int(origin + error_m / STEP_M), 0), last))
+        error_m += widths[row] * (kick - _LOOP_GAIN * (reading - level))
+    return np.array(errors_m)
+
+
+def _sample(echoes: Floats, sea: Ints, range_m: Floats) -> Floats:
+    place = np.clip((range_m - RANGE_M[0]) / STEP_M, 0, len(RANGE_M) - 2)
+    left = place.astype(int)
+    before = echoes[sea, left]
+    sampled: Floats = before + (place - left) * (echoes[sea, left + 1] - before)
+    return sampled
+
+
+def _orbit(
+    time_s: Floats, altitude_m: float, rng: np.random.Generator
+) -> tuple[Floats, Floats, Floats]:
+    """Range over an eccentric orbit and a rolling geoid, and the ground track."""
+    angle = 2 * math.pi * time_s / _ORBIT_S + rng.uniform(0, 2 * math.pi)
+    range_m = altitude_m * (
+        1 + 0.01 * np.sin(angle + rng.uniform(0, 2 * math.pi)) - 0.005 * np.cos(2 * angle)
+    )
+    for height_m, period_s in ((20, 900), (3, 250), (0.4, 110)):
+        range_m += height_m * np.sin(2 * math.pi * (time_s / period_s + rng.uniform()))
+    north = np.sin(angle)
+    latitude, longitude = positions_deg(
+        np.column_stack(
+            [np.cos(angle), north * math.cos(_INCLINATION), north * math.sin(_INCLINATION)]
+        )
+    )
+    return range_m, latitude, (longitude + rng.uniform(0, 360) - time_s / 240) % 360

@@ -1,0 +1,130 @@
+"""Write a simulated pass, and its truth beside it."""
+
+import zlib
+from pathlib import Path
+
+import numpy as np
+import pyarrow as pa
+
+from geos3proc.arrays import Array
+from geos3proc.errors import SettingsError
+from geos3proc.physics.runs import Runs
+from geos3proc.physics.trend import linear_trend
+from geos3proc.readers import frame_file
+from geos3proc.readers.frame_file import GATES, HIGH_RATE, LOW_RATE, PULSES
+from geos3proc.simulator.flight import Flight
+from geos3proc.store.columns import gate_names
+from geos3proc.store.convert import TIMESTAMP, to_arrow
+from geos3proc.store.files import atomic, write_table
+
+_RANGE_PULSES = 30
+
+
+def write_flight(flight: Flight, path: Path) -> list[Path]:
+    """Write a table if the name ends in .csv or .parquet, else a frame file. Returns all paths."""
+    suffix = path.suffix.lower()
+    if suffix in (".csv", ".parquet"):
+        if flight.scene.low_rate:
+            raise SettingsError("low-rate records are written only to a frame file")
+        if suffix == ".csv":
+            _write_csv(_waveform_columns(flight), path)
+        else:
+            write_table(_waveform_table(flight), path)
+    else:
+        data = frame_records(flight).tobytes()
+        with atomic(path) as partial:
+            partial.write_bytes(data)
+    truths = {
+        path.with_suffix(f".{name}.csv"): columns for name, columns in _truths(flight).items()
+    }
+    for truth_path, columns in truths.items():
+        _write_csv(columns, truth_path)
+    return [path, *truths]
+
+
+def frame_records(flight: Flight) -> Array:
+    """The pass as records of a frame file."""
+    instrument, frames = flight.instrument, flight.scene.frames
+    if (instrument.waveforms_per_frame, instrument.gates) != (PULSES, GATES):
+        raise SettingsError(f"{instrument.name} does not fit a frame file; write .parquet or .csv")
+    records = np.zeros(frames, LOW_RATE if flight.scene.low_rate else HIGH_RATE)
+    header, range_m = records["header"], flight.tracker_range_m
+    each_frame = Runs(np.arange(0, len(range_m), PULSES), len(range_m))
+    residual_m = range_m - linear_trend(np.arange(len(range_m), dtype=float), range_m, each_frame)
+    header["magic"], header["version"] = frame_file.MAGIC, frame_file.VERSION
+    header["mode"], header["pass_id"] = flight.scene.low_rate, flight.scene.pass_id
+    header["frame"] = np.arange(1, frames + 1)
+    header["time_us"] = flight.time[::PULSES].view(np.int64)
+    header["latitude"], header["longitude"] = flight.latitude[::PULSES], flight.longitude[::PULSES]
+    header["range_m"] = range_m[::PULSES]
+    header["sigma_h_m"], header["agc_db"] = np.sqrt(each_frame.mean(residual_m**2)), np.nan
+    power = flight.power.reshape(frames, PULSES, GATES)
+    if flight.scene.low_rate:
+        records["gates"] = power.mean(axis=1, dtype=np.float64)
+    else:
+        steps_mm = np.rint(np.diff(range_m, prepend=range_m[0]) * 1000).reshape(frames, PULSES)
+        records["rse_mm"] = np.clip(steps_mm, -32767, 32767)
+        records["gates"] = np.clip(np.rint(power * frame_file.COUNTS_PER_MV), -32767, 32767)
+    return sealed(records)
+
+
+def sealed(records: Array) -> Array:
+    """The records, with their checksums brought up to date in place."""
+    rows = records.view(np.uint8).reshape(len(records), records.itemsize)
+    records["crc"] = [zlib.crc32(row[:-4]) for row in rows]
+    return records
+
+
+def _waveform_columns(flight: Flight) -> dict[str, Array]:
+    size = len(flight.time)
+    return {
+        "time": flight.time,
+        "latitude": flight.latitude.round(6),
+        "longitude": flight.longitude.round(6),
+        "range_m": flight.tracker_range_m,
+        **dict(zip(gate_names(flight.instrument.gates), flight.power.T, strict=True)),
+        "instrument": np.full(size, flight.instrument.name),
+        "simulated": np.full(size, "true"),
+    }
+
+
+def _waveform_table(flight: Flight) -> pa.Table:
+    def kind(values: Array) -> pa.DataType:
+        return TIMESTAMP if values.dtype.kind == "M" else pa.from_numpy_dtype(values.dtype)
+
+    return pa.table({name: to_arrow(x, kind(x)) for name, x in _waveform_columns(flight).items()})
+
+
+def _truths(flight: Flight) -> dict[str, dict[str, Array]]:
+    pulses = max(1, round(_RANGE_PULSES / flight.instrument.looks))
+    size = len(flight.true_range_m)
+    averages = Runs(np.arange(0, size, pulses), size)
+    return {
+        "truth": {
+            "frame": np.arange(1, flight.scene.frames + 1),
+            "swh_m": flight.swh_m,
+            "skewness": flight.skewness,
+            "tracker_anomaly": flight.anomaly.astype(int),
+        },
+        "range": {
+            "first_pulse": averages.starts + 1,
+            "mean_true_range_m": averages.mean(flight.true_range_m).round(4),
+        },
+        "biases": {
+            "gate": np.arange(1, flight.instrument.gates + 1),
+            "amplitude_bias": flight.amplitude_bias,
+            "timing_bias_ns": flight.timing_bias_ns,
+        },
+    }
+
+
+def _write_csv(columns: dict[str, Array], path: Path) -> None:
+    texts = [
+        np.datetime_as_string(values, timezone="UTC")
+        if values.dtype.kind == "M"
+        else values.astype(str)
+        for values in columns.values()
+    ]
+    with atomic(path) as partial, partial.open("w", encoding="utf-8") as file:
+        file.write(",".join(columns) + "\n")
+        file.writelines(",".join(row) + "\n" for row in zip(*texts, strict=True))

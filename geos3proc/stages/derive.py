@@ -1,0 +1,236 @@
+"""Stage 5: wave height, skewness, wavelength and quality."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+import pyarrow as pa
+
+from geos3proc.arrays import Array, Bools, Floats
+from geos3proc.physics import sea_state
+from geos3proc.physics.geometry import antenna_decay_per_m
+from geos3proc.physics.runs import Runs, ratio
+from geos3proc.readers.frames import Status
+from geos3proc.settings import Settings
+from geos3proc.stages import quality
+from geos3proc.stages.equipment import pulse_swh_m
+from geos3proc.store.columns import AVERAGE, stage_table
+from geos3proc.store.convert import to_numpy
+from geos3proc.store.provenance import Provenance
+
+_ROUTE_COLUMNS = {
+    "realigned": "swh_eq2_m",
+    "jitter": "swh_eq1_m",
+    "sigma_h": "swh_sigma_h_m",
+    "lookup": "swh_lookup_m",
+}
+_SIGMAS = 4  # by which a shape must miss the ocean's before it is called something else
+_NOT_OCEAN_MISFIT = 4  # times that of a poor fit
+_NARROWEST_EDGE = 0.8  # of the pulse
+_LEAST_SIGNAL_TO_NOISE = 0.5
+_NOISY = 1 / 3
+_FULL_AVERAGE = 0.96
+
+
+class _Fits:
+    """A fits table. Each row's own fit is the realigned one if its route is, else the unaligned."""
+
+    def __init__(self, table: pa.Table, wants_realigned: bool) -> None:
+        self._table = table
+        self.realigned = (self["aligned_status"] != "no_data") & wants_realigned
+
+    def __getitem__(self, name: str) -> Array:
+        return to_numpy(self._table[name])
+
+    def own(self, name: str) -> Array:
+        return np.where(self.realigned, self[f"aligned_{name}"], self[f"unaligned_{name}"])
+
+
+class _Height(NamedTuple):
+    method: Array
+    signed_m: Floats
+    sd_m: Floats
+
+
+def derive(table: pa.Table, settings: Settings) -> pa.Table:
+    """The waves table, in time order."""
+    provenance = Provenance.of(table)
+    fits = _Fits(table, settings.derive.method in ("auto", "realigned"))
+    routes = _routes(fits, settings)
+    height = _height(fits, routes, settings)
+
+    raised = _height_flags(fits, height, settings)
+    raised["uncalibrated"] = np.full(len(table), provenance.findings["calibration"] == "none")
+    grade = quality.grade(raised, np.isfinite(height.signed_m))
+    kept = grade >= quality.ACCEPTABLE
+    sea, sea_flags = _skewness_and_wavelength(fits, kept, settings)
+
+    columns: dict[str, Any] = {
+        **{name: fits[name] for name in AVERAGE},
+        **{_ROUTE_COLUMNS[route]: swh_m for route, swh_m in routes.items()},
+        **sea,
+        "swh_m": np.maximum(height.signed_m, 0),
+        "swh_sd_m": height.sd_m,
+        "swh_method": np.where(np.isfinite(height.signed_m), height.method, np.array(None)),
+        "swh_raw_m": fits.own("swh_raw_m"),
+        "swh_raw_sd_m": fits.own("swh_raw_sd_m"),
+        "swh_smooth_m": _smooth(height.signed_m, kept, Runs.of(fits["segment"]), settings),
+        "swh_unaligned_raw_m": fits["unaligned_swh_raw_m"],
+        "skewness_raw": fits.own("free_skewness"),
+        "quality": grade,
+        "flags": np.array(quality.words(raised | sea_flags), object),
+        "instrument": np.full(len(table), settings.instrument.name, object),
+        "source": np.full(len(table), provenance.source.name, object),
+        "simulated": np.full(len(table), provenance.simulated),
+    }
+    order = np.argsort(columns["time"], kind="stable")
+    did = f"{kept.sum()} of {len(table)} averages kept"
+    ordered = {name: values[order] for name, values in columns.items()}
+    return stage_table(ordered, provenance.after("derive", settings, did))
+
+
+def _lookup_m(raw_swh_m: Floats, settings: Settings) -> Floats:
+    tracker = settings.tracker
+    return sea_state.lookup_swh_m(
+        raw_swh_m, pulse_swh_m(settings), tracker.k, tracker.lookup_raw_m, tracker.lookup_swh_m
+    )
+
+
+def _routes(fits: _Fits, settings: Settings) -> dict[str, Floats]:
+    """Signed wave height by each of the paper's four ways of dealing with jitter."""
+    pulse_m, unaligned_m = pulse_swh_m(settings), fits["unaligned_swh_raw_m"]
+    from_sigma_h_m = 4 * fits["sigma_h_m"] + settings.tracker.sigma_h_offset_m
+    return {
+        "realigned": sea_state.sea_swh_m(fits["aligned_swh_raw_m"], pulse_m),
+        "jitter": sea_state.sea_swh_m(unaligned_m, pulse_m, fits["jitter_swh_m"]),
+        "sigma_h": sea_state.sea_swh_m(unaligned_m, pulse_m, from_sigma_h_m),
+        "lookup": _lookup_m(unaligned_m, settings),
+    }
+
+
+def _height(fits: _Fits, routes: dict[str, Floats], settings: Settings) -> _Height:
+    tracker, wanted = settings.tracker, settings.derive.method
+    method = np.where(fits.realigned, "realigned", "lookup").astype(object)
+    if wanted in ("jitter", "sigma_h"):
+        method[np.isfinite(routes[wanted])] = wanted
+    signed_m = np.select([method == route for route in routes], list(routes.values()), np.nan)
+
+    square_sd_m2 = 2 * fits.own("swh_raw_m") * fits.own("swh_raw_sd_m")
+    # The look-up table knows only the expected jitter, not this average's.
+    jitter_m = sea_state.expected_jitter_swh_m(
+        np.maximum(signed_m, 0), pulse_swh_m(settings), tracker.k
+    )
+    lookup_sd_m2 = np.hypot(square_sd_m2, 2 * tracker.jitter_scatter * jitter_m**2)
+    square_sd_m2 = np.where(method == "lookup", lookup_sd_m2 / (1 + tracker.k**2), square_sd_m2)
+    return _Height(method, signed_m, sea_state.swh_sd_m(signed_m, square_sd_m2))
+
+
+def _smooth(signed_m: Floats, kept: Bools, segments: Runs, settings: Settings) -> Floats:
+    """Filter SWH_R, then convert, as the paper advises; every route first gives its SWH_R."""
+    pulse_m, reach = pulse_swh_m(settings), settings.derive.smooth_averages // 2
+    raw_m = np.sqrt(np.maximum(pulse_m**2 + sea_state.signed_square(signed_m), 0))
+    total_m = segments.neighbour_sum(np.where(kept, raw_m, 0), reach)
+    mean_m = ratio(total_m, segments.neighbour_sum(kept, reach) * kept)
+    return np.maximum(sea_state.sea_swh_m(mean_m, pulse_m), 0)
+
+
+def _height_flags(fits: _Fits, height: _Height, settings: Settings) -> dict[str, Bools]:
+    limits, status = settings.derive, fits["status"]
+    outcome, sound = fits.own("status"), status == 0
+    full = settings.realign.frames * settings.instrument.waveforms_per_frame
+    anomaly = sound & (fits["jitter_tail_ratio"] > limits.anomaly_ratio)
+    misshapen = (outcome == "no_edge") | (outcome == "at_limit") | _misshapen(fits, settings)
+    return {
+        "unlocked": status & Status.UNLOCKED > 0,
+        "long_pulse": status & Status.LONG_PULSE > 0,
+        "degraded": status & Status.DEGRADED > 0,
+        "bad_time": status & Status.BAD_TIME > 0,
+        "not_ocean": (status & Status.LAND_OR_ICE > 0) | misshapen,
+        "no_data": (status & Status.NO_DATA > 0) | (sound & (outcome == "no_data")),
+        "fit_failed": (outcome != "ok") & (outcome != "no_data"),
+        "poor_fit": fits.own("misfit") > limits.max_misfit,
+        "out_of_range": height.signed_m > limits.max_swh_m,
+        "noisy": fits.own("swh_raw_sd_m") > _NOISY * fits.own("swh_raw_m"),
+        "jitter_not_normal": anomaly & ((height.method == "jitter") | (height.method == "sigma_h")),
+        "tracker_anomaly": anomaly,
+        "not_realigned": (outcome == "ok") & ~fits.realigned,
+        "short_average": sound & (fits["n_waveforms"] < _FULL_AVERAGE * full),
+        "bad_gate": sound & (fits["missing_gates"] > 0),
+        "below_pulse_width": height.signed_m < 0,
+    }
+
+
+def _misshapen(fits: _Fits, settings: Settings) -> Bools:
+    """Echoes that no sea gives: too sharp, too faint, decaying wrongly or nothing like the edge."""
+    limits, instrument = settings.derive, settings.instrument
+    nominal = antenna_decay_per_m(instrument.beamwidth_deg, instrument.altitude_m)
+    decay, slack = fits.own("free_decay_per_m"), _SIGMAS * fits.own("free_decay_sd_per_m")
+    widest_m = fits.own("swh_raw_m") + _SIGMAS * fits.own("swh_raw_sd_m")
+    misshapen: Bools = (
+        (decay + slack < limits.min_decay_ratio * nominal)
+        | (decay - slack > limits.max_decay_ratio * nominal)
+        | (widest_m < _NARROWEST_EDGE * pulse_swh_m(settings))
+        | (fits.own("amplitude") < _LEAST_SIGNAL_TO_NOISE * fits.own("noise"))
+        | (fits.own("misfit") > _NOT_OCEAN_MISFIT * limits.max_misfit)
+    )
+    return misshapen
+
+
+def _skewness_and_wavelength(
+    fits: _Fits, kept: Bools, settings: Settings
+) -> tuple[dict[str, Floats], dict[str, Bools]]:
+    """Eq. 8, or eq. 6 without realignment, on the long window; then eq. 9."""
+    pulse, tracker, pulse_m = settings.pulse, settings.tracker, pulse_swh_m(settings)
+    raw_m, raw_skewness = fits.own("long_swh_raw_m"), fits.own("long_skewness")
+
+    measured = np.isfinite(fits["long_jitter_swh_m"])
+    expected_m2 = raw_m**2 - pulse_m**2 - sea_state.signed_square(_lookup_m(raw_m, settings))
+    jitter_m = np.where(measured, fits["long_jitter_swh_m"], np.sqrt(np.maximum(expected_m2, 0)))
+    typical = tracker.jitter_skewness if tracker.k else 0.0
+    jitter_skewness = np.where(
+        measured, np.nan_to_num(fits["long_jitter_skewness"]), _or_nan(typical)
+    )
+    jitter_m, jitter_skewness = (
+        np.where(fits.realigned, 0, x) for x in (jitter_m, jitter_skewness)
+    )
+    other_m3 = _or_nan(pulse.skewness) * pulse_m**3 + jitter_skewness * jitter_m**3
+    other_sd_m3 = np.hypot(
+        pulse.skewness_sd * pulse_m**3, ~measured * tracker.jitter_skewness_sd * jitter_m**3
+    )
+
+    swh_m = sea_state.sea_swh_m(raw_m, pulse_m, jitter_m)
+    skewness = sea_state.sea_skewness(raw_skewness, raw_m, swh_m, other_m3)
+    skewness_sd = sea_state.sea_skewness_sd(
+        raw_skewness,
+        raw_m,
+        swh_m,
+        skewness,
+        (fits.own("long_skewness_sd"), fits.own("long_swh_raw_sd_m"), other_sd_m3),
+        fits.own("long_swh_skewness_covariance_m"),
+    )
+    limits = settings.derive
+    trusted = kept & (skewness_sd <= limits.max_skewness_sd)
+    trusted &= fits.own("long_misfit") <= limits.max_misfit
+    skewness, skewness_sd = (np.where(trusted, x, np.nan) for x in (skewness, skewness_sd))
+
+    def wavelength_m(shift: int) -> Floats:
+        shifted = np.where(skewness > 0, skewness + shift * skewness_sd, np.nan)
+        return sea_state.wavelength_m(swh_m, shifted, limits.wavelength_coefficient)
+
+    columns = {
+        "skewness": skewness,
+        "skewness_sd": skewness_sd,
+        "wavelength_m": wavelength_m(0),
+        "wavelength_low_m": wavelength_m(+1),
+        "wavelength_high_m": wavelength_m(-1),
+        "period_s": sea_state.deep_water_period_s(wavelength_m(0)),
+    }
+    unknown = np.isnan(_or_nan(pulse.skewness) + jitter_skewness)
+    return columns, {
+        "skewness_uncalibrated": kept & unknown,
+        "skewness_undefined": kept & ~unknown & ~trusted,
+        "no_wavelength": skewness <= 0,
+    }
+
+
+def _or_nan(value: float | None) -> float:
+    return np.nan if value is None else value

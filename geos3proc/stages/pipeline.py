@@ -1,0 +1,83 @@
+"""The stages in order, and the checks made before one is given a table."""
+
+from collections.abc import Iterator
+from pathlib import Path
+
+import numpy as np
+import pyarrow as pa
+
+from geos3proc.errors import InputError, SettingsError
+from geos3proc.settings import STAGES, Options, Settings
+from geos3proc.stages.debias import debias
+from geos3proc.stages.derive import derive
+from geos3proc.stages.fit import fit
+from geos3proc.stages.ingest import ingest
+from geos3proc.stages.realign import realign
+from geos3proc.stages.retrack import retrack
+from geos3proc.store.columns import stage_columns
+from geos3proc.store.files import blaming
+from geos3proc.store.provenance import FILE_NAMES, Provenance
+
+_STEPS = {
+    "debias": ("ingest", debias),
+    "realign": ("debias", realign),
+    "fit": ("realign", fit),
+    "derive": ("fit", derive),
+    "retrack": ("debias", retrack),
+}
+
+# Damaged numbers become NaN or infinite, and end as flags; numpy need not say so as well.
+_quietly = np.errstate(invalid="ignore", over="ignore")
+
+
+@_quietly
+def read_pass(path: Path, options: Options) -> pa.Table:
+    """The `ingest` stage, with any error naming the file."""
+    with blaming(path):
+        return ingest(path, options)
+
+
+def checked_provenance(table: pa.Table, stage: str, purpose: str) -> Provenance:
+    """The provenance of a table that must be the whole result of `stage`."""
+    provenance = Provenance.of(table)
+    if provenance.stage != stage:
+        raise InputError(
+            f"holds the result of {provenance.stage}, "
+            f"but {purpose} needs that of {stage} ({FILE_NAMES[stage]})"
+        )
+    for name, column in stage_columns(provenance).items():
+        if name not in table.column_names or table.schema.field(name).type != column.kind:
+            raise InputError(f"its column {name} is missing or has been changed")
+    return provenance
+
+
+def stored_settings(provenance: Provenance) -> Settings:
+    """The settings that travelled with a table."""
+    try:
+        return Settings.from_values(provenance.settings)
+    except SettingsError as error:
+        raise InputError(f"written by geos3proc {provenance.program_version}: {error}") from error
+
+
+def apply_stage(stage: str, table: pa.Table, options: Options) -> pa.Table:
+    """Run one stage on the table before it, with options overriding what travelled."""
+    needs = _STEPS[stage][0]
+    travelled = stored_settings(checked_provenance(table, needs, stage))
+    if not len(table):
+        raise InputError("the table has no rows")
+    return advance(stage, table, options.override(travelled, STAGES[STAGES.index(needs) + 1]))
+
+
+@_quietly
+def advance(stage: str, table: pa.Table, settings: Settings) -> pa.Table:
+    """Run one stage on a table that is known to be the right one."""
+    return _STEPS[stage][1](table, settings)
+
+
+def stages_from(table: pa.Table, options: Options) -> Iterator[tuple[str, pa.Table]]:
+    """Each stage after the table's own, with its result, under the settings of a whole run."""
+    provenance = Provenance.of(table)
+    settings = options.settings(provenance.declared_instrument)
+    for stage in STAGES[STAGES.index(provenance.stage) + 1 :]:
+        table = advance(stage, table, settings)
+        yield stage, table

@@ -1,0 +1,79 @@
+"""Find gates and waveforms that hold no measurement, and make them null."""
+
+from collections import Counter
+
+import numpy as np
+
+from geos3proc.arrays import Array, Bools, Floats
+from geos3proc.physics.runs import Runs
+from geos3proc.readers.frames import Status
+
+_MOST_POWER = 1e18
+_LEAST_PULSES = 100  # to judge a gate within one frame
+# Speckle puts this many pulses on a gate's very highest level less than once in 10⁵ frames.
+_PULSES_AT_CEILING = 10
+_STUCK_WAVEFORMS = 8  # averaged waveforms in a row with one value
+
+
+def screen_gates(columns: dict[str, Array], gates: Floats, damage: Counter[str]) -> None:
+    """Put NaN in `gates` wherever a value cannot be used, and mark frames left with none."""
+    if not gates.size:
+        return
+    frames = Runs.of(columns["pass_id"], columns["frame"], columns["n_waveforms"])
+    highest = np.maximum.reduceat(gates, frames.starts, axis=1)
+    lowest = np.minimum.reduceat(gates, frames.starts, axis=1)
+    sound = columns["status"][frames.starts] == 0
+    if not (highest.max() < _MOST_POWER and lowest.min() > -_MOST_POWER):
+        gates[~(np.abs(gates) < _MOST_POWER)] = np.nan
+        damage["samples that are missing"] += int(np.isnan(gates[:, frames.spread(sound)]).sum())
+        _blank_stray_pulses(gates, frames)
+        highest = np.fmax.reduceat(gates, frames.starts, axis=1)
+        lowest = np.fmin.reduceat(gates, frames.starts, axis=1)
+
+    dead, saturated = np.zeros((2, *highest.shape), bool)
+    of_pulses, single = frames.lengths >= _LEAST_PULSES, frames.lengths == 1
+    if of_pulses.any():
+        dead = (highest == lowest) & of_pulses & sound
+        saturated = _clipped(gates, frames, highest) & ~dead & of_pulses & sound
+    if single.any():
+        dead |= _stuck(highest) & single & sound
+    damage["dead gates, counted in each frame"] += int(dead.sum())
+    damage["saturated gates, counted in each frame"] += int(saturated.sum())
+    bad = dead | saturated
+    if bad.any():
+        gates[np.repeat(bad, frames.lengths, axis=1)] = np.nan
+    columns["status"][frames.spread((bad | np.isnan(highest)).all(axis=0))] |= int(Status.NO_DATA)
+
+
+def _blank_stray_pulses(gates: Floats, frames: Runs) -> None:
+    """Lose the gate if most of a frame lacks it; otherwise lose only the pulses that lack it."""
+    missing = np.isnan(gates)
+    lost = np.add.reduceat(missing, frames.starts, axis=1, dtype=np.int32) > frames.lengths / 2
+    lost = np.repeat(lost, frames.lengths, axis=1)
+    gates[lost | (missing & ~lost).any(axis=0)] = np.nan
+
+
+def _clipped(gates: Floats, frames: Runs, highest: Floats) -> Bools:
+    """Gates with many pulses at their ceiling. Noise gates span too few levels to tell."""
+    at_ceiling = np.array(
+        [
+            np.bincount(frames.index[gate == frames.spread(top)], minlength=len(frames))
+            for gate, top in zip(gates, highest, strict=True)
+        ]
+    )
+    mean = np.add.reduceat(gates, frames.starts, axis=1) / frames.lengths
+    clipped: Bools = (at_ceiling >= _PULSES_AT_CEILING) & (highest > 0.7 * np.fmax.reduce(mean))
+    return clipped
+
+
+def _stuck(waveforms: Floats) -> Bools:
+    """Gates that hold one value from waveform to waveform while nearly all the others move."""
+    changed = np.ones(waveforms.shape, bool)
+    changed[:, 1:] = waveforms[:, 1:] != waveforms[:, :-1]
+    stuck = np.zeros(waveforms.shape, bool)
+    for gate in np.flatnonzero((~changed).sum(axis=1) >= _STUCK_WAVEFORMS - 1):
+        held = Runs.at(changed[gate])
+        stuck[gate] = held.spread(held.lengths >= _STUCK_WAVEFORMS)
+    # Many at once are a noise floor below one count, not a fault.
+    few: Bools = stuck & (stuck.sum(axis=0) <= max(2, len(stuck) // 8))
+    return few
