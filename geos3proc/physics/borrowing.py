@@ -7,7 +7,7 @@ the wave height. The width, epoch and amplitude themselves borrow nothing.
 import numpy as np
 
 from geos3proc.arrays import Floats
-from geos3proc.physics.fitter import Fits, Prior
+from geos3proc.physics.fitter import Fits, Prior, solve
 from geos3proc.physics.runs import Runs, ratio
 from geos3proc.physics.template import DECAY, NOISE, SKEWNESS
 
@@ -23,39 +23,41 @@ def neighbour_prior(own: Fits, long: Fits, long_share: Floats, segments: Runs, r
     `own` and `long` are free fits of each average and of its long window, which holds
     `long_share` times as many waveforms. The long fits are pooled, as they are nearly unbiased.
     """
-    trusted = (long.misfit < _MOST_MISFIT)[:, None]
-    value, variance = long.parameters[:, _SLOW], long.variance[:, _SLOW]
-    count = segments.neighbour_sum(trusted, reach).astype(float)
+    trusted = long.misfit < _MOST_MISFIT
+    slow = [index for index in _SLOW if (long.variance[trusted, index] > 0).any()]
+    block = np.ix_(np.arange(len(trusted)), slow, slow)
+    value, covariance = long.parameters[:, slow], long.covariance[block]
+    count = segments.neighbour_sum(trusted, reach).astype(float)[:, None]
 
     def pooled(values: Floats) -> Floats:
-        return ratio(segments.neighbour_sum(np.where(trusted, values, 0), reach), count)
+        flat = np.where(trusted[:, None], values.reshape(len(trusted), -1), 0)
+        return ratio(segments.neighbour_sum(flat, reach), count, 0).reshape(values.shape)
 
     mean = pooled(value)
-    # Take the average's own part back out, or its data would count twice.
-    own_error = np.where(trusted, np.nan_to_num(own.parameters[:, _SLOW] - mean), 0)
-    others = count - trusted
-    sampling = ratio(pooled(variance * long_share[:, None]), others)
     # Scatter well beyond the fits' errors is real change, and loosens the hold.
-    change = np.maximum(pooled(value**2) - mean**2 - 2 * pooled(variance), 0)
+    change = np.maximum(pooled(value**2) - mean**2 - 2 * pooled(long.variance[:, slow]), 0)
+    # Take the average's own part back out, or its data would count twice.
+    others = count - trusted[:, None]
+    mean -= ratio(np.nan_to_num(own.parameters[:, slow] - mean) * trusted[:, None], others, 0)
+    spread = ratio(pooled(covariance * long_share[:, None, None]), others[..., None], 0)
+    spread += 3 * change[..., None] * np.eye(len(slow))
 
-    prior = Prior(np.zeros_like(own.parameters), np.full_like(own.parameters, np.inf))
-    known = sampling > 0
-    prior.mean[:, _SLOW] = np.where(known, mean - ratio(own_error, others), 0)
-    prior.variance[:, _SLOW] = np.where(known, sampling + 3 * change, np.inf)
+    # In units of the standard deviations, as a noise floor in watts is very small.
+    sd = np.sqrt(np.maximum(np.diagonal(spread, axis1=1, axis2=2), 0))
+    scale = ratio(others[..., None] > 0, sd[:, None] * sd[..., None], 0)
+    prior = Prior(np.zeros_like(own.parameters), np.zeros_like(own.covariance))
+    prior.mean[:, slow] = mean
+    prior.precision[block] = solve(spread * scale, np.eye(len(slow))) * scale
 
-    precision = 1 / prior.variance[:, SKEWNESS]
-    prior.variance[:, SKEWNESS] = 1 / (precision + _ANY_SKEWNESS_SD**-2)
-    prior.mean[:, SKEWNESS] = prior.variance[:, SKEWNESS] * (
-        precision * prior.mean[:, SKEWNESS] + _ANY_SKEWNESS / _ANY_SKEWNESS_SD**2
-    )
+    alone = prior.precision[:, SKEWNESS, SKEWNESS] == 0
+    prior.mean[alone, SKEWNESS] = _ANY_SKEWNESS
+    prior.precision[alone, SKEWNESS, SKEWNESS] = _ANY_SKEWNESS_SD**-2
     return prior
 
 
 def conditioned(own: Fits, prior: Prior) -> Floats:
     """Free fits moved linearly toward a prior: a start from which the held fit is a step or two."""
-    covariance = np.nan_to_num(own.covariance)
-    precision = 1 / prior.variance
-    miss = np.nan_to_num(prior.mean - own.parameters) * precision
-    gain = np.linalg.solve(np.eye(6) + precision[..., None] * covariance, miss[..., None])
-    start: Floats = own.parameters + (covariance @ gain)[..., 0]
+    gain = np.nan_to_num(own.covariance) @ prior.precision
+    miss = np.nan_to_num(prior.mean - own.parameters)[..., None]
+    start: Floats = own.parameters + np.linalg.solve(np.eye(6) + gain, gain @ miss)[..., 0]
     return start

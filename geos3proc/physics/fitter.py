@@ -29,11 +29,14 @@ class Outcome(enum.IntEnum):
 
 @dataclass(frozen=True)
 class Prior:
-    """Independent Gaussian knowledge of the parameters, shaped (averages, 6)."""
+    """Gaussian knowledge of each average's parameters."""
 
     mean: Floats
-    variance: Floats
-    """Infinite where nothing is known."""
+    precision: Floats
+    """The inverse covariance, shaped (averages, 6, 6); zero where nothing is known."""
+
+    def __getitem__(self, rows: Array) -> Self:
+        return type(self)(self.mean[rows], self.precision[rows])
 
 
 @dataclass(frozen=True)
@@ -89,7 +92,7 @@ class Fitter:
         """Fit every average. Where `start` is absent or NaN, the first guess is the template's."""
         size = len(averages)
         start = np.full((size, 6), np.nan) if start is None else start
-        prior = prior or Prior(np.zeros((size, 6)), np.full((size, 6), np.inf))
+        prior = prior or Prior(np.zeros((size, 6)), np.broadcast_to(0.0, (size, 6, 6)))
         fits = Fits.blank(size)
         gates = np.isfinite(averages.power).any(axis=1).sum(axis=1)
         enough = averages.count.sum(axis=1) * self.weighting.noise.looks >= _LEAST_LOOKS
@@ -98,9 +101,7 @@ class Fitter:
         # Wild echoes overflow on their way to being reported as failures.
         with np.errstate(all="ignore"):
             for rows in np.array_split(usable, min(batches, len(usable))) if batches else ():
-                batch = self._fit_batch(
-                    averages[rows], start[rows], Prior(prior.mean[rows], prior.variance[rows])
-                )
+                batch = self._fit_batch(averages[rows], start[rows], prior[rows])
                 good = batch.outcome == Outcome.OK
                 fits.outcome[rows] = batch.outcome
                 fits[rows[good]] = batch[good]
@@ -113,23 +114,21 @@ class Fitter:
         if unguessed.any():
             start[unguessed] = self.template.first_guess(averages[unguessed])
         free = self.template.free
-        mean, precision = (prior.mean / unit)[:, :free], (unit**2 / prior.variance)[:, :free]
+        units = unit[:, None] * unit[..., None]
+        mean, precision = (prior.mean / unit)[:, :free], (prior.precision * units)[:, :free, :free]
         parameters, outcome = self._iterate(data, start / unit, mean, precision)
 
         model, jacobian = self.template.evaluate(parameters, data)
         influence = self.weighting.influence(jacobian, self.weighting.weights(model, data))
         scatter, misfit = self.weighting.errors(model, jacobian, influence, data)
-        known = precision[:, :, None] * np.eye(free)
-        inverse = solve(products(influence, jacobian) + known, np.eye(free))
+        inverse = solve(products(influence, jacobian) + precision, np.eye(free))
         # A misfit beyond chance means noise that the model of the noise does not know of.
         excess = np.maximum(1, misfit - 2 * np.sqrt(2 / data.power[0].size))
         covariance = np.zeros((len(data), 6, 6))
-        covariance[:, :free, :free] = inverse @ (scatter * excess[:, None, None] + known) @ inverse
+        covariance[:, :free, :free] = inverse @ (scatter * excess[:, None, None] + precision) @ inverse
         undefined = ~np.isfinite(covariance.sum(axis=(1, 2)) + misfit)
         outcome[undefined & (outcome == Outcome.OK)] = Outcome.NOT_CONVERGED
-        return Fits(
-            parameters * unit, covariance * unit[:, None] * unit[..., None], misfit, outcome
-        )
+        return Fits(parameters * unit, covariance * units, misfit, outcome)
 
     def _iterate(
         self, data: Scaled, start: Floats, mean: Floats, precision: Floats
@@ -152,8 +151,9 @@ class Fitter:
             )
             model, jacobian = template.evaluate(trial, active)
             residual = active.power - model
-            pull = precision[rows] * (mean[rows] - trial[:, :free])
-            penalty = (pull * (mean[rows] - trial[:, :free])).sum(axis=1)
+            miss = mean[rows] - trial[:, :free]
+            pull = (precision[rows] @ miss[..., None])[..., 0]
+            penalty = (pull * miss).sum(axis=1)
             judged = np.square(weighting.whiten(residual * weights[rows])).sum(axis=(1, 2))
             better = judged + penalty <= cost[rows]
 
@@ -162,7 +162,7 @@ class Fitter:
             terms *= new_weights[:, None]
             normal = products(weighting.whiten(terms))
             gradient = normal[:, :free, free] + pull
-            curvature = normal[:, :free, :free] + precision[rows, :, None] * np.eye(free)
+            curvature = normal[:, :free, :free] + precision[rows]
             new_step = np.zeros_like(trial)
             new_step[:, :free] = solve(curvature, gradient[..., None])[..., 0]
             gain = (new_step[:, :free] * gradient).sum(axis=1)

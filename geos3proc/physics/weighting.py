@@ -76,11 +76,11 @@ class Weighting:
                 np.where(shown, observed, data.power), 1e-3
             )
             return weights
-        # Gower's hybrid. Gate biases do not average away, so they raise the floor.
-        additive = self.noise.converter_sd**2 + data.count.sum(axis=1) * np.mean(
-            self.noise.bias_sd**2
-        )
-        floor2 = self.floor**2 + self.noise.looks * additive / data.peak.ravel().astype(float) ** 2
+        # Gower's hybrid. The floor is what does not average away: the template's own error
+        # and the gates' biases, which therefore count for more in a longer average.
+        peak2 = data.peak.ravel().astype(float) ** 2
+        lasting = self.floor**2 + np.mean(self.noise.bias_sd**2) / peak2
+        floor2 = self.noise.looks * (data.count.sum(axis=1) * lasting + self.noise.converter_sd**2 / peak2)
         return data.root_looks / np.sqrt(model * model + floor2.astype(model.dtype)[:, None, None])
 
     def whiten(self, weighted: Floats) -> Floats:

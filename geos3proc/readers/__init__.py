@@ -1,25 +1,117 @@
-"""Readers: one module for each kind of input, all giving `Frames`."""
+"""Readers: one module for each kind of input, all giving `Frames`.
 
+A kind is told from a file's first bytes, and its reader is imported only when needed.
+"""
+
+import gzip
+import zlib
 from pathlib import Path
+from typing import Literal
 
 from geos3proc.errors import InputError
 from geos3proc.readers import frame_file
 from geos3proc.readers.frames import MAX_FILE_BYTES, Frames
 from geos3proc.settings import Options
+from geos3proc.store.files import PARQUET_MAGIC
+
+Kind = Literal["frames", "netcdf", "parquet", "layout", "text", "unknown"]
+
+_HEAD_BYTES = 1 << 16
+_GZIP_MAGIC = b"\x1f\x8b"
+_NETCDF_MAGICS = (b"\x89HDF\r\n\x1a\n", b"CDF\x01", b"CDF\x02", b"CDF\x05")
+_PASS_SUFFIXES = {".bin", ".dat", ".nc"}
+_TOO_LARGE = f"larger than the limit of {MAX_FILE_BYTES >> 30} GiB"
 
 
 def read_frames(path: Path, options: Options) -> Frames:
-    """Read a pass file of any kind, told by its content."""
-    size = path.stat().st_size
-    if size > MAX_FILE_BYTES:
-        raise InputError(f"larger than the limit of {MAX_FILE_BYTES >> 30} GiB")
-    data = path.read_bytes()
-    if frame_file.MAGIC in data:
-        return frame_file.decode(data)
-    raise InputError("not a kind of file that geos3proc reads" if data else "the file is empty")
+    """Read a pass file of any kind, gzipped or not."""
+    if path.exists() and not path.is_file():
+        raise InputError("is a folder or a device, not a file")
+    if path.stat().st_size > MAX_FILE_BYTES:
+        raise InputError(_TOO_LARGE)
+    data, whole = _content(path, MAX_FILE_BYTES + 1)
+    if len(data) > MAX_FILE_BYTES:
+        raise InputError(f"{_TOO_LARGE} once decompressed")
+    if not data:
+        raise InputError("the file is empty" if whole else "its gzip stream is damaged")
+    frames = _decode(data, options)
+    if not whole:
+        frames.damage["gzip streams cut short or damaged"] = 1
+    return frames
 
 
 def looks_like_pass(path: Path, options: Options) -> bool:
     """Whether a file found in a folder is worth reading. False only if it is plainly not a pass."""
+    head, _ = _content(path, _HEAD_BYTES)
+    kind = _kind(head, options)
+    if kind == "text":
+        from geos3proc.readers.table import text_has_waveforms
+
+        return text_has_waveforms(head, options)
+    if kind == "parquet":
+        from geos3proc.readers.table import parquet_has_waveforms
+
+        return parquet_has_waveforms(path)
+    if kind == "netcdf":
+        from geos3proc.readers.product import is_export
+
+        return not is_export(head)
+    if kind == "layout":
+        return path.suffix.lower() not in (".png", ".jpg", ".pdf", ".zip", ".toml", ".md", ".txt")
+    return kind == "frames" or bool(
+        _PASS_SUFFIXES & {suffix.lower() for suffix in path.suffixes[-2:]}
+    )
+
+
+def _kind(head: bytes, options: Options) -> Kind:
+    if head.startswith(_NETCDF_MAGICS):
+        return "netcdf"
+    if head.startswith(PARQUET_MAGIC):
+        return "parquet"
+    if head.startswith(frame_file.MAGIC) and not options.ingest.layout:
+        return "frames"
+    from geos3proc.readers.text import is_text
+
+    if is_text(head):
+        return "text"
+    if options.ingest.layout and not head.startswith(frame_file.SIGNATURE):
+        return "layout"
+    return "frames" if frame_file.SIGNATURE in head else "unknown"
+
+
+def _decode(data: bytes, options: Options) -> Frames:
+    kind = _kind(data[:_HEAD_BYTES], options)
+    if kind == "netcdf":
+        from geos3proc.readers.product import read_product
+
+        return read_product(data, options)
+    if kind == "layout":
+        from geos3proc.readers.layout import read_layout
+
+        return read_layout(data, options)
+    if kind in ("text", "parquet"):
+        from geos3proc.readers import table
+
+        return (table.read_text if kind == "text" else table.read_parquet)(data, options)
+    if kind == "frames" or frame_file.SIGNATURE in data:
+        return frame_file.decode(data)
+    raise InputError(
+        "not a frame file, netCDF product or table; for other binary records, give --layout"
+    )
+
+
+def _content(path: Path, limit: int) -> tuple[bytes, bool]:
+    """Up to about `limit` bytes, decompressed, and whether no gzip error cut them short."""
     with path.open("rb") as file:
-        return frame_file.MAGIC in file.read(1 << 16)
+        compressed = file.read(2) == _GZIP_MAGIC
+        file.seek(0)
+        if not compressed:
+            return file.read(min(limit, path.stat().st_size)), True
+        content = bytearray()
+        try:
+            with gzip.open(file) as stream:
+                while len(content) < limit and (piece := stream.read1(_HEAD_BYTES)):
+                    content += piece
+        except (EOFError, zlib.error, gzip.BadGzipFile):
+            return bytes(content), False
+        return bytes(content), True

@@ -11,6 +11,7 @@ from geos3proc.readers.frames import Frames, Status
 
 MAGIC = b"G3FR"
 VERSION = 1
+SIGNATURE = MAGIC + VERSION.to_bytes(2, "little")
 PULSES, GATES = 320, 16
 PULSE_INTERVAL_US = 10_000
 COUNTS_PER_MV = 10

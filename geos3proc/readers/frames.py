@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from geos3proc.arrays import Array, Floats, Ints
+from geos3proc.arrays import Array, Bools, Floats, Ints
 
 MAX_FILE_BYTES = 2 << 30
 """Largest input, before or after decompression."""
@@ -13,6 +13,12 @@ MAX_SAMPLES = 1 << 29
 """Most waveforms × gates in one input: 100,000 GEOS-3 frames."""
 EARLIEST, LATEST = np.datetime64("1970-01-01", "us"), np.datetime64("2100-01-01", "us")
 """A time outside these is damage."""
+
+
+def plausible_range(range_m: Floats, altitude_m: float) -> Bools:
+    """Whether a range could be that of an altimeter at this mean altitude."""
+    plausible: Bools = np.abs(range_m / altitude_m - 1) < 0.25
+    return plausible
 
 
 class Status(enum.IntFlag):

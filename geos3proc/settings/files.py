@@ -1,12 +1,18 @@
 """Settings files: the user's, and those of `configs/`."""
 
 import codecs
+import dataclasses
+import difflib
 import tomllib
+import types
+import typing
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar, cast
 
 from geos3proc.errors import SettingsError
 from geos3proc.settings.schema import checked_values
+
+Record = TypeVar("Record")
 
 SETTINGS_FORMAT_VERSION = 1
 _MAX_BYTES = 1 << 20
@@ -87,3 +93,34 @@ def dotted(document: dict[str, Any]) -> dict[str, Any]:
         else:
             values[section] = content
     return values
+
+
+def record_from(kind: type[Record], table: Any, origin: str) -> Record:
+    """A dataclass from a TOML table, whose keys and plain types must be the class's."""
+    if not isinstance(table, dict):
+        raise SettingsError(f"{origin} must be a table of keys and values")
+    declared = {field.name: field for field in dataclasses.fields(cast(Any, kind))}
+    for key, value in table.items():
+        if key not in declared:
+            nearest = difflib.get_close_matches(key, declared, 1, 0)[0]
+            raise SettingsError(f"{origin}: unknown key {key!r}; the nearest is {nearest!r}")
+        if not _conforms(value, declared[key].type):
+            choices = [repr(x) for x in typing.get_args(declared[key].type) if isinstance(x, str)]
+            hint = f"; it is one of {', '.join(choices)}" if choices else ""
+            raise SettingsError(f"{origin}: {key} cannot be {value!r}{hint}")
+    for key, field in declared.items():
+        if key not in table and field.default is field.default_factory:
+            raise SettingsError(f"{origin}: {key} is missing")
+    return kind(**table)
+
+
+def _conforms(value: Any, kind: Any) -> bool:
+    origin, arguments = typing.get_origin(kind), typing.get_args(kind)
+    if origin is typing.Literal:
+        return value in arguments
+    if origin is types.UnionType:
+        return any(_conforms(value, choice) for choice in arguments)
+    if origin in (list, dict):
+        items = value.values() if isinstance(value, dict) else value
+        return isinstance(value, origin) and all(_conforms(x, arguments[-1]) for x in items)
+    return kind is Any or isinstance(value, int | float if kind is float else kind)

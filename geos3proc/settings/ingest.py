@@ -18,3 +18,9 @@ class Ingest:
     encoding: str = setting("Text encoding of a table, such as `cp1252`.", "auto")
     decimal: Literal["auto", "point", "comma"] = setting("Decimal mark of a table.", "auto")
     date_order: Literal["auto", "dmy", "mdy"] = setting("How to read 01/02/1976.", "auto")
+    time_units: str = setting(
+        "What a table's numeric times count, such as `seconds since 2000-01-01`.", "auto"
+    )
+    range_unit: Literal["auto", "km", "m", "cm", "mm"] = setting(
+        "Unit of a table's range or servo error, where its header has none.", "auto"
+    )

@@ -150,9 +150,10 @@ class Fit:
         "How residuals are weighted.", "gls"
     )
     weight_floor: float = setting(
-        "Power, as a share of the amplitude, below which `gls` and `hybrid` weights stop growing.",
-        0.04,
-        within=(1e-4, 10),
+        "Least standard deviation that `gls` and `hybrid` give a gate's mean, as a share of the "
+        "peak.",
+        0.0008,
+        within=(1e-6, 1),
     )
     decay: Literal["auto", "fixed", "fitted"] = setting(
         "Whether the trailing edge's decay is fitted; `auto` does so if the gates span enough.",
@@ -189,7 +190,7 @@ class Derive:
     max_decay_ratio: float = setting("The same, above.", 1.6, within=(1, 100))
     anomaly_ratio: float = setting(
         "The jitter's standard deviation over that of its core at a `tracker_anomaly`.",
-        1.4,
+        1.5,
         within=(1, 100),
     )
 

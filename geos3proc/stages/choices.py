@@ -24,24 +24,29 @@ def gather_options(
     strict: bool = False,
 ) -> Options:
     """Options in rising precedence: preset, calibration, config file, flags, single settings."""
-    values: dict[str, Any] = {}
+    configured = {} if config is None else files.read_values(Path(config))
+    single = checked_values(files.dotted(dict(settings or {})))
+    values = {} if preset is None else files.read_values(files.locate("presets", preset))
     calibrated = None
-    if preset is not None:
-        values |= files.read_values(files.locate("presets", preset))
     if calibration is not None:
-        calibrated, found = _read_calibration(Path(calibration))
+        calibrated, found = _read_calibration(Path(calibration), Options(configured | single))
         values |= found
-    if config is not None:
-        values |= files.read_values(Path(config))
+    values |= configured
     if frames is not None:
         values["realign.frames"] = frames
     if layout is not None:
-        values["ingest.layout"] = files.read_text(Path(layout))
+        from geos3proc.readers.layout_file import parse_layout
+
+        values["ingest.layout"] = files.read_text(files.locate("layouts", layout))
+        parse_layout(values["ingest.layout"], str(layout))
     if product is not None:
+        from geos3proc.readers.product_file import parse_product
+
         values["ingest.product"] = files.read_text(files.locate("products", product))
+        parse_product(values["ingest.product"], str(product))
     if strict:
         values["ingest.strict"] = True
-    values = checked_values(values | files.dotted(dict(settings or {})))
+    values = checked_values(values | single)
     if instrument is None:
         return Options(values, calibrated_instrument=calibrated)
     path = files.locate("instruments", instrument)
@@ -53,11 +58,11 @@ def gather_options(
     return Options(values, constants, not path.is_relative_to(files.CONFIGS), calibrated)
 
 
-def _read_calibration(path: Path) -> tuple[str | None, dict[str, Any]]:
+def _read_calibration(path: Path, options: Options) -> tuple[str | None, dict[str, Any]]:
     """The instrument that a calibration is for, if it says, and its values."""
     from geos3proc.readers.gate_biases import read_gate_biases
 
-    values = read_gate_biases(path)
+    values = read_gate_biases(path, options.ingest)
     if values is not None:
         return None, values
     document = files.parse_toml(files.read_text(path), path)

@@ -26,6 +26,7 @@ _ROUTE_COLUMNS = {
 _SIGMAS = 4  # by which a shape must miss the ocean's before it is called something else
 _NOT_OCEAN_MISFIT = 4  # times that of a poor fit
 _NARROWEST_EDGE = 0.8  # of the pulse
+_SEA_SKEWNESS = (-0.75, 1.5)  # of λ_R; echoes from within snow drag it below
 _LEAST_SIGNAL_TO_NOISE = 0.5
 _NOISY = 1 / 3
 _FULL_AVERAGE = 0.96
@@ -62,7 +63,8 @@ def derive(table: pa.Table, settings: Settings) -> pa.Table:
     raised["uncalibrated"] = np.full(len(table), provenance.findings["calibration"] == "none")
     grade = quality.grade(raised, np.isfinite(height.signed_m))
     kept = grade >= quality.ACCEPTABLE
-    sea, sea_flags = _skewness_and_wavelength(fits, kept, settings)
+    smooth_m = _smooth(height.signed_m, kept, Runs.of(fits["segment"]), settings)
+    sea, sea_flags = _skewness_and_wavelength(fits, kept, smooth_m, settings)
 
     columns: dict[str, Any] = {
         **{name: fits[name] for name in AVERAGE},
@@ -73,7 +75,7 @@ def derive(table: pa.Table, settings: Settings) -> pa.Table:
         "swh_method": np.where(np.isfinite(height.signed_m), height.method, np.array(None)),
         "swh_raw_m": fits.own("swh_raw_m"),
         "swh_raw_sd_m": fits.own("swh_raw_sd_m"),
-        "swh_smooth_m": _smooth(height.signed_m, kept, Runs.of(fits["segment"]), settings),
+        "swh_smooth_m": smooth_m,
         "swh_unaligned_raw_m": fits["unaligned_swh_raw_m"],
         "skewness_raw": fits.own("free_skewness"),
         "quality": grade,
@@ -172,11 +174,22 @@ def _misshapen(fits: _Fits, settings: Settings) -> Bools:
         | (fits.own("amplitude") < _LEAST_SIGNAL_TO_NOISE * fits.own("noise"))
         | (fits.own("misfit") > _NOT_OCEAN_MISFIT * limits.max_misfit)
     )
-    return misshapen
+    return misshapen | _among_misshapen(fits, settings)
+
+
+def _among_misshapen(fits: _Fits, settings: Settings) -> Bools:
+    """Where most long windows nearby are not the sea's: one average of smooth ice can pass for it."""
+    skewness, slack = fits.own("long_skewness"), 2 * fits.own("long_skewness_sd")
+    sea = fits.own("long_misfit") <= settings.derive.max_misfit
+    sea &= (skewness + slack > _SEA_SKEWNESS[0]) & (skewness - slack < _SEA_SKEWNESS[1])
+    judged = fits.own("long_status") != "no_data"
+    segments, reach = Runs.of(fits["segment"]), settings.realign.long_frames // settings.realign.frames
+    outvoted: Bools = segments.neighbour_sum(judged * np.where(sea, -1, 1), 2 * reach) > 0
+    return outvoted
 
 
 def _skewness_and_wavelength(
-    fits: _Fits, kept: Bools, settings: Settings
+    fits: _Fits, kept: Bools, smooth_m: Floats, settings: Settings
 ) -> tuple[dict[str, Floats], dict[str, Bools]]:
     """Eq. 8, or eq. 6 without realignment, on the long window; then eq. 9."""
     pulse, tracker, pulse_m = settings.pulse, settings.tracker, pulse_swh_m(settings)
@@ -209,6 +222,8 @@ def _skewness_and_wavelength(
     )
     limits = settings.derive
     trusted = kept & (skewness_sd <= limits.max_skewness_sd)
+    # On a low sea, a long fit that errs high would also claim too small an error.
+    trusted &= skewness_sd * swh_m**3 <= limits.max_skewness_sd * smooth_m**3
     trusted &= fits.own("long_misfit") <= limits.max_misfit
     skewness, skewness_sd = (np.where(trusted, x, np.nan) for x in (skewness, skewness_sd))
 

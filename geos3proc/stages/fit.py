@@ -8,7 +8,7 @@ import pyarrow as pa
 from geos3proc.arrays import Bools, Floats, Ints
 from geos3proc.physics.averages import Averages
 from geos3proc.physics.borrowing import conditioned, neighbour_prior
-from geos3proc.physics.fitter import Fits, Fitter, Outcome, Prior
+from geos3proc.physics.fitter import Fits, Fitter, Outcome
 from geos3proc.physics.runs import Runs, ratio
 from geos3proc.physics.template import SIGMA, SKEWNESS
 from geos3proc.settings import Settings
@@ -109,7 +109,7 @@ def _fit_kind(realigned: pa.Table, kind: str, settings: Settings) -> dict[str, F
             reach=settings.fit.borrow_frames // (2 * settings.realign.frames),
         )
         start = conditioned(free, prior)[rows]
-        final = fitter.fit(short, start, Prior(prior.mean[rows], prior.variance[rows])).placed(rows)
+        final = fitter.fit(short, start, prior[rows]).placed(rows)
     return {"": final, "_free": free, "_long": long_fits}
 
 

@@ -76,4 +76,4 @@ def _fit_epochs(fitter: Fitter, averages: Averages, shapes: Fits) -> Fits:
     variance[:, AMPLITUDE] = (_AMPLITUDE_FREEDOM * mean[:, AMPLITUDE]) ** 2
     # Matters only where an excursion has taken the gates off the edge altogether.
     variance[:, EPOCH] = (2 * mean[:, SIGMA]) ** 2
-    return fitter.fit(averages, mean, Prior(mean, variance))
+    return fitter.fit(averages, mean, Prior(mean, np.eye(6) / variance[:, None]))

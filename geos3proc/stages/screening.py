@@ -12,6 +12,7 @@ _MOST_POWER = 1e18
 _LEAST_PULSES = 100  # to judge a gate within one frame
 # Speckle puts this many pulses on a gate's very highest level less than once in 10⁵ frames.
 _PULSES_AT_CEILING = 10
+_FAINT = 0.02  # of the peak
 _STUCK_WAVEFORMS = 8  # averaged waveforms in a row with one value
 
 
@@ -74,6 +75,8 @@ def _stuck(waveforms: Floats) -> Bools:
     for gate in np.flatnonzero((~changed).sum(axis=1) >= _STUCK_WAVEFORMS - 1):
         held = Runs.at(changed[gate])
         stuck[gate] = held.spread(held.lengths >= _STUCK_WAVEFORMS)
-    # Many at once are a noise floor below one count, not a fault.
-    few: Bools = stuck & (stuck.sum(axis=0) <= max(2, len(stuck) // 8))
+    # Ahead of the echo, a receiver that rounds down gives the same zero again and again.
+    faint = np.abs(waveforms) < _FAINT * np.fmax.reduce(waveforms)
+    stuck &= ~(faint & (np.roll(faint, 1, axis=0) | np.roll(faint, -1, axis=0)))
+    few: Bools = stuck & (stuck.sum(axis=0) <= len(stuck) // 8 + 1)
     return few

@@ -1,0 +1,76 @@
+"""Numbers as people write them: either decimal mark, grouped digits, any minus sign."""
+
+import math
+import re
+import unicodedata
+from collections.abc import Iterable, Sequence
+
+import numpy as np
+
+from geos3proc.arrays import Bools, Floats
+from geos3proc.errors import InputError
+
+_MISSING = {"", "-", "--", "na", "n/a", "#n/a", "nan", "null", "none"}
+_COULD_BE_THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
+_DIGITS = re.compile(r"[-+]?[\d.,]*\d[\d.,]*(e[-+]?\d+)?")
+_FORMS = {
+    mark: re.compile(rf"[-+]?(\d{{1,3}}(\{other}\d{{3}})+|\d*)(\{mark}\d*)?(e[-+]?\d+)?")
+    for mark, other in (".,", ",.")
+}
+
+
+def _tidy(cell: str) -> str:
+    """A cell without the dress that spreadsheets give a number."""
+    text = unicodedata.normalize("NFKC", cell).strip().lower().lstrip("='").strip('"')
+    text = re.sub("[−–‐]", "-", text)
+    text = re.sub(r"(?<=\d)[ '’](?=\d{3}\b)", "", text)
+    text = re.sub(r"(?<=\d)d(?=[-+]?\d)", "e", text)  # Fortran's exponent
+    if negative := re.fullmatch(r"\((.+)\)|(.*\d)-|([\d.,]+)\s*°?\s*[sw]", text):
+        return "-" + "".join(negative.groups(""))
+    return re.sub(r"(?<=\d)\s*(°\s*[ne]?|[ne])$", "", text)
+
+
+def decimal_mark(cells: Iterable[str], delimiter: str, setting: str) -> str:
+    """The mark that a table's cells show, or an error if they could be read both ways."""
+    if setting != "auto":
+        return "," if setting == "comma" else "."
+    votes, doubtful = {".": 0, ",": 0}, {}
+    for text in map(_tidy, cells):
+        marks = re.findall("[.,]", text)
+        if not marks or not _DIGITS.fullmatch(text):
+            continue
+        if _COULD_BE_THOUSANDS.fullmatch(text):
+            doubtful[marks[0]] = text
+        elif marks.count(marks[-1]) == 1:
+            votes[marks[-1]] += 1
+    if any(votes.values()):
+        return max(votes, key=votes.__getitem__)
+    # Those who separate with semicolons write 1.234 for a thousand and more.
+    if example := doubtful.get(",") or (delimiter == ";" and doubtful.get(".")):
+        raise InputError(
+            f"{example!r} could have a decimal mark or a thousands separator; "
+            "say which with --set ingest.decimal=point or comma"
+        )
+    return "."
+
+
+def parse_number(cell: str, mark: str) -> float | None:
+    """A cell's number; NaN if it is marked as missing, None if it is something else."""
+    text = _tidy(cell)
+    if text in _MISSING:
+        return math.nan
+    if not (_DIGITS.fullmatch(text) and _FORMS[mark].fullmatch(text)):
+        return None
+    return float(text.replace("," if mark == "." else ".", "").replace(",", "."))
+
+
+def parse_numbers(cells: Sequence[str], mark: str) -> tuple[Floats, Bools]:
+    """A column's numbers, and which cells are neither a number nor marked as missing."""
+    try:
+        # Swapping the marks makes a stray point fail here, and be judged below.
+        plain = cells if mark == "." else [c.replace(".", "?").replace(",", ".") for c in cells]
+        return np.array(plain, np.float64), np.zeros(len(cells), bool)
+    except ValueError:
+        parsed = {cell: parse_number(cell, mark) for cell in set(cells)}
+    values = [parsed[cell] for cell in cells]
+    return np.array(values, np.float64), np.array([value is None for value in values], bool)
