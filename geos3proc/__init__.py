@@ -1,1 +1,59 @@
-"""Ocean wave height, skewness and wavelength from radar-altimeter echoes (Walsh 1979)."""
+"""Ocean wave height, skewness and wavelength from radar-altimeter echoes (Walsh 1979).
+
+The names in `__all__` are the public interface (docs/python.md). Everything else may change.
+"""
+
+from typing import TYPE_CHECKING, Any
+
+from geos3proc.errors import Geos3procError, InputError, SettingsError
+from geos3proc.version import __version__
+
+if TYPE_CHECKING:
+    from geos3proc.api import (
+        calibrate,
+        debias,
+        derive,
+        export,
+        fit,
+        ingest,
+        plot,
+        read,
+        realign,
+        retrack,
+        run,
+        simulate,
+        write,
+    )
+
+__all__ = [
+    "Geos3procError",
+    "InputError",
+    "SettingsError",
+    "__version__",
+    "calibrate",
+    "debias",
+    "derive",
+    "export",
+    "fit",
+    "ingest",
+    "plot",
+    "read",
+    "realign",
+    "retrack",
+    "run",
+    "simulate",
+    "write",
+]
+
+
+def __getattr__(name: str) -> Any:
+    """Load numpy and Arrow only when a function is asked for, so that `--help` is quick."""
+    if name not in __all__:
+        raise AttributeError(f"module 'geos3proc' has no attribute {name!r}")
+    from geos3proc import api
+
+    return getattr(api, name)
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -12,6 +12,10 @@ class InputError(Geos3procError):
     """A file cannot be read, processed or written. Exit status 1."""
 
 
+class NewerFormatError(InputError):
+    """A stored file is from a later release."""
+
+
 class SettingsError(Geos3procError):
     """An option, setting or settings file is wrong. Exit status 2."""
 

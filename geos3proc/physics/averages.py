@@ -90,9 +90,41 @@ def central_moments(moments: Floats) -> tuple[Floats, Floats, Floats]:
     return mean, np.maximum(second - mean**2, 0), third - 3 * mean * second + 2 * mean**3
 
 
-def assign_groups(offset_m: Floats, averages: Runs, groups: int, spacing_m: float) -> Ints:
+@dataclass(frozen=True)
+class Grouping:
+    """Pulses sorted into groups, and totalled. The sums have one more group, for the strays."""
+
+    groups: int
+    group: Ints
+    sums: Sums
+    quartile_range_m: Floats
+
+    @classmethod
+    def of(
+        cls,
+        gates: Sequence[Floats],
+        offset_m: Floats,
+        averages: Runs,
+        groups: int,
+        spacing_m: float,
+    ) -> Self:
+        """Group each average's pulses by their offsets. Those with no offset are strays."""
+        groups = min(groups, int(averages.lengths.max()))
+        quantiles_m = averages.quantiles(offset_m, (0.02, 0.25, 0.5, 0.75, 0.98))
+        group = _assign_groups(offset_m, averages, quantiles_m, groups, spacing_m)
+        sums = _sum_groups(gates, offset_m, averages, group, groups + 1)
+        return cls(groups, group, sums, quantiles_m[3] - quantiles_m[1])
+
+    def averages(self) -> Averages:
+        """The realigned means."""
+        return self.sums.averages(self.groups)
+
+
+def _assign_groups(
+    offset_m: Floats, averages: Runs, quantiles_m: Floats, groups: int, spacing_m: float
+) -> Ints:
     """Each pulse's group, or `groups` itself for one too far out to share a group."""
-    low, lower, middle, upper, high = averages.quantiles(offset_m, (0.02, 0.25, 0.5, 0.75, 0.98))
+    low, lower, middle, upper, high = quantiles_m
     reach_m = 2 * (upper - lower)  # 2.7 standard deviations, however long the tails
     low, high = np.maximum(low, middle - reach_m), np.minimum(high, middle + reach_m)
     width_m = np.maximum((high - low) / groups, 1e-3)
@@ -103,28 +135,33 @@ def assign_groups(offset_m: Floats, averages: Runs, groups: int, spacing_m: floa
     return group
 
 
-def sum_groups(
+def _sum_groups(
     gates: Sequence[Floats], offset_m: Floats, averages: Runs, group: Ints, groups: int
 ) -> Sums:
     """Total the pulses of each group. A pulse with no value at any gate is left out."""
-    cells = len(averages) * groups
-    cell = np.where(blank(gates), cells, averages.index * groups + group)
+    # A stable sort on one byte is a quick counting sort, and leaves each cell's pulses together.
+    group = np.where(blank(gates), groups, group).astype(np.uint8)
+    order = np.argsort(group, kind="stable")[: np.count_nonzero(group < groups)]
+    average, group = averages.index[order], group[order]
+    cells = Runs.of(group, average)
+    cell = average[cells.starts], group[cells.starts]
 
-    def total(values: Floats | None) -> Array:
-        return np.bincount(cell, values, cells + 1)[:cells].reshape(len(averages), groups)
-
-    offset_m = np.nan_to_num(offset_m)
+    moments = np.zeros((len(averages), groups, 4))
+    offset_m = np.nan_to_num(offset_m[order], copy=False)
     square_m2 = offset_m * offset_m
-    moments = np.stack(
-        [total(term) for term in (None, offset_m, square_m2, square_m2 * offset_m)], -1
-    )
+    terms = (offset_m, square_m2, square_m2 * offset_m)
+    moments[cell] = np.column_stack([cells.lengths, *map(cells.sum, terms)])
+
     unit = _unit(gates)
-    powers = np.empty((len(averages), groups, 3, len(gates)), np.float32)
-    powers[:, :, 0] = moments[..., :1]
+    totals = np.empty((3, len(gates), len(cells)), np.float32)
+    totals[0] = cells.lengths
     for number, gate in enumerate(gates):
-        power = gate.astype(np.float64)
-        powers[:, :, 1, number] = total(power) / unit
-        powers[:, :, 2, number] = total(np.square(power, out=power)) / unit**2
+        power = gate.take(order)
+        power /= unit
+        totals[1, number] = np.add.reduceat(power, cells.starts)
+        totals[2, number] = np.add.reduceat(np.square(power, out=power), cells.starts)
+    powers = np.zeros((len(averages), groups, 3, len(gates)), np.float32)
+    powers[cell] = totals.transpose(2, 0, 1)
     return Sums(moments, powers, unit)
 
 

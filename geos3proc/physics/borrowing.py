@@ -11,7 +11,7 @@ from geos3proc.physics.fitter import Fits, Prior, solve
 from geos3proc.physics.runs import Runs, ratio
 from geos3proc.physics.template import DECAY, NOISE, SKEWNESS
 
-_SLOW = [SKEWNESS, NOISE, DECAY]
+_SLOW = np.array([SKEWNESS, NOISE, DECAY])
 _MOST_MISFIT = 2.5
 # Where there are no neighbours: the λ_R of any sea, pulse and jitter in the paper.
 _ANY_SKEWNESS, _ANY_SKEWNESS_SD = 0.3, 0.3
@@ -24,7 +24,7 @@ def neighbour_prior(own: Fits, long: Fits, long_share: Floats, segments: Runs, r
     `long_share` times as many waveforms. The long fits are pooled, as they are nearly unbiased.
     """
     trusted = long.misfit < _MOST_MISFIT
-    slow = [index for index in _SLOW if (long.variance[trusted, index] > 0).any()]
+    slow = _SLOW[(long.variance[trusted][:, _SLOW] > 0).any(axis=0)]  # A held decay has none.
     block = np.ix_(np.arange(len(trusted)), slow, slow)
     value, covariance = long.parameters[:, slow], long.covariance[block]
     count = segments.neighbour_sum(trusted, reach).astype(float)[:, None]

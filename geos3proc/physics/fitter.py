@@ -110,8 +110,8 @@ class Fitter:
     def _fit_batch(self, averages: Averages, start: Floats, prior: Prior) -> Fits:
         data = Scaled.of(averages, self.weighting.noise.looks)
         unit = parameter_units(data)
-        unguessed = np.isnan(start).any(axis=1)
-        if unguessed.any():
+        unguessed = np.flatnonzero(np.isnan(start).any(axis=1))
+        if len(unguessed):
             start[unguessed] = self.template.first_guess(averages[unguessed])
         free = self.template.free
         units = unit[:, None] * unit[..., None]
@@ -125,7 +125,9 @@ class Fitter:
         # A misfit beyond chance means noise that the model of the noise does not know of.
         excess = np.maximum(1, misfit - 2 * np.sqrt(2 / data.power[0].size))
         covariance = np.zeros((len(data), 6, 6))
-        covariance[:, :free, :free] = inverse @ (scatter * excess[:, None, None] + precision) @ inverse
+        covariance[:, :free, :free] = (
+            inverse @ (scatter * excess[:, None, None] + precision) @ inverse
+        )
         undefined = ~np.isfinite(covariance.sum(axis=(1, 2)) + misfit)
         outcome[undefined & (outcome == Outcome.OK)] = Outcome.NOT_CONVERGED
         return Fits(parameters * unit, covariance * units, misfit, outcome)

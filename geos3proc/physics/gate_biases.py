@@ -93,38 +93,52 @@ def refine_by_residuals(
 
 
 def solve_jointly(
-    batches: Batches, start: Biases, fitter_for: Callable[[Biases], Fitter]
+    batches: Batches, priors: Sequence[Biases], fitter_for: Callable[[Biases], Fitter]
 ) -> Biases:
     """Fit a template to each average and two biases to each gate, all at once.
 
     Jitter sweeps each gate along the edge, which tells a late gate from one that reads high.
-    `start` is also the prior; a bias whose standard deviation is zero there is held.
+    The search starts from the first prior, and ends under the one that the data make most
+    likely. A bias whose standard deviation is zero in the priors is held.
     """
-    gates = len(start.amplitude)
-    prior = np.concatenate([start.amplitude, start.timing_m])
-    prior_sd = np.concatenate([start.amplitude_sd, start.timing_sd_m])
-    # A bias common to all gates is the noise floor's, or the epoch's: each kind sums to zero.
-    sums = np.kron(np.eye(2), np.full((gates, gates), 1e6))
-    biases, moved = start, np.zeros(2 * gates)  # in prior standard deviations
+    biases = priors[0]
+    size = 2 * len(biases.amplitude)
     for _ in range(_JOINT_ROUNDS):
         fitter, used = fitter_for(biases), 0
-        normal, right = np.zeros((2 * gates, 2 * gates)), np.zeros(2 * gates)
+        normal, right = np.zeros((size, size)), np.zeros(size)
         for averages in batches():
             data, model, jacobian = _fitted(averages, biases, fitter)
             if len(data):
                 more_normal, more_right = _bias_equations(data, model, jacobian, fitter)
                 normal, right, used = normal + more_normal, right + more_right, used + len(data)
         if not used:
-            return start
-        constraint = np.eye(2 * gates) + sums
-        covariance = np.linalg.inv(normal * np.outer(prior_sd, prior_sd) + constraint)
-        step = covariance @ (right * prior_sd - constraint @ moved)
-        moved += step
-        value, sd = prior + moved * prior_sd, np.sqrt(np.diag(covariance)) * prior_sd
-        biases = Biases(value[:gates], sd[:gates], value[gates:], sd[gates:], used)
-        if np.all(np.abs(step * prior_sd) <= 0.5 * sd):
+            return priors[0]
+        before = np.append(biases.amplitude, biases.timing_m)
+        solutions = [_posterior(normal, right, before, prior) for prior in priors]
+        _, value, sd = min(solutions, key=lambda solution: solution[0])
+        (amplitude, timing_m), (amplitude_sd, timing_sd_m) = np.split(value, 2), np.split(sd, 2)
+        biases = Biases(amplitude, amplitude_sd, timing_m, timing_sd_m, used)
+        if np.all(np.abs(value - before) <= 0.5 * sd):
             break
     return biases
+
+
+def _posterior(
+    normal: Floats, right: Floats, at: Floats, prior: Biases
+) -> tuple[float, Floats, Floats]:
+    """−2 ln(evidence), the biases and their errors, from equations linearised `at` some biases."""
+    mean, sd = (
+        np.append(prior.amplitude, prior.timing_m),
+        np.append(prior.amplitude_sd, prior.timing_sd_m),
+    )
+    away = mean - at
+    # A bias common to all gates is the noise floor's, or the epoch's: each kind sums to zero.
+    sums = np.kron(np.eye(2), np.full((len(mean) // 2,) * 2, 1e6))
+    information = normal * np.outer(sd, sd) + np.eye(len(mean)) + sums
+    covariance, pull = np.linalg.inv(information), sd * (right - normal @ away)
+    moved = covariance @ pull  # in prior standard deviations
+    cost = away @ (normal @ away - 2 * right) - pull @ moved + np.linalg.slogdet(information)[1]
+    return float(cost), mean + sd * moved, sd * np.sqrt(np.diag(covariance))
 
 
 def _fitted(averages: Averages, biases: Biases, fitter: Fitter) -> tuple[Scaled, Floats, Floats]:

@@ -21,7 +21,7 @@ def changes(*labels: Array) -> Bools:
 def ratio(numerator: Array, denominator: Array, otherwise: float = np.nan) -> Floats:
     """A quotient, with `otherwise` where the denominator is not positive."""
     shape = np.broadcast_shapes(np.shape(numerator), np.shape(denominator))
-    quotient = np.full(shape, otherwise, np.result_type(numerator, np.float32))
+    quotient = np.full(shape, otherwise, np.result_type(numerator, denominator, np.float32))
     np.divide(numerator, denominator, out=quotient, where=denominator > 0)
     return quotient
 

@@ -12,6 +12,7 @@ from geos3proc.arrays import Floats
 from geos3proc.physics.runs import ratio
 
 GRAVITY_M_S2 = 9.80665
+CALM_SKEWNESS = 0.1  # the paper's upper estimate for low swell
 
 
 def signed_root(square: Floats) -> Floats:
@@ -100,12 +101,11 @@ def sea_skewness_sd(
     return ratio(np.sqrt(variance + 2 * by_skewness * by_width * covariance_m), swh_m**3)
 
 
-def pulse_skewness(
-    raw_skewness: float, pulse_swh_m: float, swh_m: float, skewness: float = 0.1
-) -> float:
-    """λ_P from a calm sea of known height (eq. 7). The paper puts its λ at 0.1 or less."""
-    raw_swh_m = math.hypot(pulse_swh_m, swh_m)
-    return (raw_skewness * raw_swh_m**3 - skewness * swh_m**3) / pulse_swh_m**3
+def pulse_skewness(raw_skewness: Floats, pulse_swh_m: float, swh_m: Floats) -> Floats:
+    """λ_P from a calm sea of known height (eq. 7)."""
+    raw_swh_m = np.hypot(pulse_swh_m, swh_m)
+    third_m3: Floats = raw_skewness * raw_swh_m**3 - CALM_SKEWNESS * swh_m**3
+    return third_m3 / pulse_swh_m**3
 
 
 def wavelength_m(swh_m: Floats, skewness: Floats, coefficient: float = 8.0) -> Floats:
@@ -115,4 +115,5 @@ def wavelength_m(swh_m: Floats, skewness: Floats, coefficient: float = 8.0) -> F
 
 def deep_water_period_s(wavelength_m: Floats) -> Floats:
     """Period of a deep-water wave."""
-    return np.sqrt(2 * math.pi * wavelength_m / GRAVITY_M_S2)
+    period_s: Floats = np.sqrt(2 * math.pi * wavelength_m / GRAVITY_M_S2)
+    return period_s

@@ -11,7 +11,7 @@ from geos3proc.physics.runs import ratio
 
 _PLATEAU_SHARE = 0.7  # of the peak: above it, neither jitter nor receiver noise adds scatter
 _LEAST_SAMPLES = 300
-_CORRELATION_WAVEFORMS = 6000
+_CORRELATION_WAVEFORMS = 4000
 _LEAST_CORRELATION = 0.15
 _MOST_LOOKS = 1e5
 

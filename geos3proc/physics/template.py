@@ -1,6 +1,7 @@
 """The template that is fitted: noise floor plus amplitude times the echo's shape."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -25,7 +26,7 @@ class Template:
         """How many of the leading parameters are fitted."""
         return 6 if self.fit_decay else 5
 
-    @property
+    @cached_property
     def spacing_m(self) -> float:
         """Mean distance between gates."""
         return float(np.ptp(self.response.gate_m)) / (len(self.response.gate_m) - 1)

@@ -54,7 +54,7 @@ def smooth_trend(
     powers = np.stack([np.ones_like(lag), lag, lag * lag], axis=1)
     rise_m = (block_m[near] - block_m[:, None])[..., None]
     ridge = np.diag([1e-12, 1e-12, _CURVATURE_RIDGE])
-    trust = np.ones(len(blocks))
+    trust: Floats = np.ones(len(blocks))
     for _ in range(_ROBUST_PASSES):
         weighted = powers * (kernel * trust[near])[:, None]
         parabola = np.linalg.solve(weighted @ powers.mT + ridge, weighted @ rise_m)[..., 0]

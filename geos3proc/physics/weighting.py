@@ -80,8 +80,13 @@ class Weighting:
         # and the gates' biases, which therefore count for more in a longer average.
         peak2 = data.peak.ravel().astype(float) ** 2
         lasting = self.floor**2 + np.mean(self.noise.bias_sd**2) / peak2
-        floor2 = self.noise.looks * (data.count.sum(axis=1) * lasting + self.noise.converter_sd**2 / peak2)
-        return data.root_looks / np.sqrt(model * model + floor2.astype(model.dtype)[:, None, None])
+        floor2 = self.noise.looks * (
+            data.count.sum(axis=1) * lasting + self.noise.converter_sd**2 / peak2
+        )
+        weights = data.root_looks / np.sqrt(
+            model * model + floor2.astype(model.dtype)[:, None, None]
+        )
+        return weights
 
     def whiten(self, weighted: Floats) -> Floats:
         """Remove the gates' correlation from weighted values, along the last axis."""
@@ -89,7 +94,7 @@ class Weighting:
 
     def influence(self, jacobian: Floats, weights: Floats) -> Floats:
         """How each value moves the normal equations' right side: the weight matrix times J."""
-        weighted = jacobian * weights[:, None]
+        weighted: Floats = jacobian * weights[:, None]
         if self.whitener is not None:
             weighted = _along_gates(weighted, self.whitener @ self.whitener.T)
         return weighted * weights[:, None]

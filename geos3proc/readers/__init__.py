@@ -10,9 +10,10 @@ from typing import Literal
 
 from geos3proc.errors import InputError
 from geos3proc.readers import frame_file
-from geos3proc.readers.frames import MAX_FILE_BYTES, Frames
+from geos3proc.readers.frames import Frames
 from geos3proc.settings import Options
 from geos3proc.store.files import PARQUET_MAGIC
+from geos3proc.store.provenance import MAX_FILE_BYTES, TOO_LARGE
 
 Kind = Literal["frames", "netcdf", "parquet", "layout", "text", "unknown"]
 
@@ -20,18 +21,13 @@ _HEAD_BYTES = 1 << 16
 _GZIP_MAGIC = b"\x1f\x8b"
 _NETCDF_MAGICS = (b"\x89HDF\r\n\x1a\n", b"CDF\x01", b"CDF\x02", b"CDF\x05")
 _PASS_SUFFIXES = {".bin", ".dat", ".nc"}
-_TOO_LARGE = f"larger than the limit of {MAX_FILE_BYTES >> 30} GiB"
 
 
 def read_frames(path: Path, options: Options) -> Frames:
     """Read a pass file of any kind, gzipped or not."""
-    if path.exists() and not path.is_file():
-        raise InputError("is a folder or a device, not a file")
-    if path.stat().st_size > MAX_FILE_BYTES:
-        raise InputError(_TOO_LARGE)
     data, whole = _content(path, MAX_FILE_BYTES + 1)
     if len(data) > MAX_FILE_BYTES:
-        raise InputError(f"{_TOO_LARGE} once decompressed")
+        raise InputError(f"{TOO_LARGE} once decompressed")
     if not data:
         raise InputError("the file is empty" if whole else "its gzip stream is damaged")
     frames = _decode(data, options)

@@ -64,12 +64,12 @@ def decode(data: bytes) -> Frames:
     starts = np.cumsum(lengths) - lengths
     pulse = np.arange(lengths.sum()) - np.repeat(starts, lengths)
 
-    gates = np.empty((GATES, len(pulse)), np.float32)
-    travel_m = np.zeros(len(pulse))
-    pulses = np.repeat(is_high, lengths) if len(low) else slice(None)
-    gates[:, pulses] = _millivolts(high["gates"])
-    gates[:, starts[~is_high]] = low["gates"].T
-    travel_m[pulses] = integrate_servo_error(high["rse_mm"]).ravel() / 1000
+    gates = _millivolts(high["gates"])
+    travel_m = integrate_servo_error(high["rse_mm"]).ravel() / 1000
+    if len(low):
+        before = np.cumsum(is_high)[~is_high] * PULSES
+        gates = np.insert(gates, before, low["gates"].T, axis=1)
+        travel_m = np.insert(travel_m, before, 0)
 
     def each(values: Array) -> Array:
         return np.repeat(values, lengths)
@@ -87,9 +87,9 @@ def decode(data: bytes) -> Frames:
         instrument="geos3",
         gates=gates,
         time=(each(headers["time_us"]) + pulse * PULSE_INTERVAL_US).view("datetime64[us]"),
-        pass_id=each(headers["pass_id"]),
-        frame=each(headers["frame"]),
-        n_waveforms=each(np.where(is_high, 1, PULSES)),
+        pass_id=each(headers["pass_id"].astype(np.int64)),
+        frame=each(headers["frame"].astype(np.int64)),
+        n_waveforms=each(np.where(is_high, 1, PULSES).astype(np.int32)),
         latitude=first_only(headers["latitude"]),
         longitude=first_only(headers["longitude"]),
         range_m=range_m,
@@ -107,9 +107,9 @@ def integrate_servo_error(steps: Array) -> Array:
 
 
 def _millivolts(counts: Ints) -> Floats:
-    by_gate = np.ascontiguousarray(counts.transpose(2, 0, 1)).reshape(GATES, -1)
-    millivolts: Floats = by_gate / np.float32(COUNTS_PER_MV)
-    return millivolts
+    by_gate = np.ascontiguousarray(counts.transpose(2, 0, 1), np.float32).reshape(GATES, -1)
+    by_gate /= COUNTS_PER_MV
+    return by_gate
 
 
 def _scan(data: bytes) -> tuple[list[memoryview], Counter[str]]:

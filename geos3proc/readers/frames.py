@@ -7,8 +7,6 @@ import numpy as np
 
 from geos3proc.arrays import Array, Bools, Floats, Ints
 
-MAX_FILE_BYTES = 2 << 30
-"""Largest input, before or after decompression."""
 MAX_SAMPLES = 1 << 29
 """Most waveforms × gates in one input: 100,000 GEOS-3 frames."""
 EARLIEST, LATEST = np.datetime64("1970-01-01", "us"), np.datetime64("2100-01-01", "us")

@@ -173,7 +173,7 @@ def _check_pace(time: Array, expected_s: float) -> None:
     steps_s = np.diff(time).astype(float) * 1e-6
     if len(steps_s) and not (np.abs(steps_s / expected_s - 1) < 0.25).any():
         raise InputError(
-            f"{_MISFIT}: by its time, records are {np.median(steps_s):g} s apart, not {expected_s:g} s"
+            f"{_MISFIT}: its records are {np.median(steps_s):g} s apart, not {expected_s:g} s"
         )
 
 

@@ -21,7 +21,7 @@ COUNTED_PARTS = ("days", "hours", "minutes", "seconds", "milliseconds", "microse
 
 @dataclass(frozen=True, kw_only=True)
 class Field:
-    """Where a value lies in a record. It is `stored × scale + add`, or missing if stored as `fill`."""
+    """A value in a record: `stored × scale + add`, or missing if stored as `fill`."""
 
     offset: int
     type: Literal["i8", "u8", "i16", "u16", "i32", "u32", "i64", "u64", "f32", "f64"]
@@ -121,7 +121,7 @@ def _problem(
     placed = sorted((fields | parts).items(), key=lambda item: item[1].offset)
     for name, place in placed:
         if place.offset < 0 or min(place.shape, default=1) < 1 or place.end > document.record_bytes:
-            return f"{name} takes bytes {place.offset} to {place.end} of a record of {document.record_bytes}"
+            return f"{name} takes bytes {place.offset} to {place.end} of {document.record_bytes}"
     for (name, place), (next_name, next_place) in itertools.pairwise(placed):
         if place.end > next_place.offset:
             return (

@@ -1,6 +1,7 @@
 """Agency products in netCDF, read through a mapping."""
 
 import re
+import threading
 from typing import Any
 
 import numpy as np
@@ -14,6 +15,7 @@ from geos3proc.settings import Options, files
 from geos3proc.settings.options import instrument_values
 
 _USUAL_TIME_UNITS = "seconds since 2000-01-01"
+_LIBRARY_LOCK = threading.Lock()  # netCDF-C is not thread-safe, and Dask workers use threads.
 _SAR = "a SAR-mode product; geos3proc reads only pulse-limited waveforms"
 
 
@@ -28,7 +30,7 @@ def read_product(data: bytes, options: Options) -> Frames:
     own = options.ingest.product
     products = [*([parse_product(own, "ingest.product")] if own else []), *built_in_products()]
     try:
-        with netcdf.Dataset("input", memory=data) as dataset:
+        with _LIBRARY_LOCK, netcdf.Dataset("input", memory=data) as dataset:
             # The library would unpack in single precision, and mask values that only
             # happen to equal a type's default fill.
             dataset.set_auto_maskandscale(False)
@@ -173,7 +175,8 @@ class _Reader:
             return self._each_waveform(values, path)
         row = self._needed(index)
         inside = (row >= 0) & (row < values.size)
-        return np.append(values, np.nan)[np.where(inside, row, -1).astype(int)]
+        indexed: Floats = np.append(values, np.nan)[np.where(inside, row, -1).astype(int)]
+        return indexed
 
     def _each_waveform(self, values: Array, path: str) -> Array:
         """Flatten (time, 20), repeating a value that is given once a second."""

@@ -20,7 +20,8 @@ _ROLES = {
     "sigma_h": rf"sigma_?h{_LENGTH}",
     "latitude": rf"(latitude|lat){_DEGREES}(_(n|north))?",
     "longitude": rf"(longitude|long?){_DEGREES}(_(e|east))?",
-    "time": r"(time|time_?stamp|date_?time|utc|mjd|unix|epoch|t)(_(utc|time|iso|gmt|s|ms|us|sec|seconds|mjd|unix|.*since_.*))?",
+    "time": r"(time|time_?stamp|date_?time|utc|mjd|unix|epoch|t)"
+    r"(_(utc|time|iso|gmt|s|ms|us|sec|seconds|mjd|unix|.*since_.*))?",
     "date": r"date(_utc)?",
     "pass_id": r"pass(_(id|number|no))?",
     "frame": r"frame(_(id|number|no))?",
@@ -61,7 +62,7 @@ def _gate_matches(names: Sequence[str]) -> dict[int, re.Match[str]]:
 
 def names_gates(names: Sequence[str]) -> bool:
     """Whether these cells are a header with numbered gates."""
-    matches = _gate_matches(names).values()
+    matches = _gate_matches(names if len(names) >= LEAST_GATES else ()).values()
     if sum(bool(match[1]) for match in matches) >= LEAST_GATES:
         return True
     numbers = [int(match[2]) for match in matches]

@@ -41,9 +41,7 @@ def table_frames(
             values = {role: column[order] for role, column in values.items()}
         time, behind = _paced(time, instrument, notes)
     else:
-        notes.append(
-            f"the table has no time, so rows are taken as {instrument.waveform_interval_s:g} s apart"
-        )
+        notes.append(f"with no time, rows are taken as {instrument.waveform_interval_s:g} s apart")
 
     def real(role: str) -> Floats | None:
         if role not in values:
@@ -106,7 +104,7 @@ def _power_scale(unit: str, instrument: Instrument) -> float:
         return 1.0
     if unit not in _VOLTS:
         raise InputError(
-            f"the gates are in {unit!r}, but those of {instrument.name} are in {instrument.power_unit}"
+            f"the gates are in {unit!r}, but {instrument.name}'s are in {instrument.power_unit}"
         )
     return _VOLTS[unit] / _VOLTS[wanted]
 
@@ -207,9 +205,7 @@ def _range_m(
             if plausible_range(np.array(typical * METRES[u]), instrument.altitude_m)
         ]
         if not units:
-            raise InputError(
-                f"{name} is about {typical:g}, an absurd range for {instrument.name} at {instrument.altitude_m:g} m"
-            )
+            raise InputError(f"{name} is about {typical:g}, an absurd range for {instrument.name}")
     else:
         # A tracker moves by centimetres to metres from one waveform to the next.
         units = [u for u in units if stated or 0.01 < typical * METRES[u] < 10]

@@ -21,10 +21,10 @@ UNIT_S = {
 }
 
 # The months in which TAI − UTC grew by a second, from 10 s in 1972 to 37 s.
+_LEAP_JULYS = (1972, 1981, 1982, 1983, 1985, 1992, 1993, 1994, 1997, 2012, 2015)
+_LEAP_JANUARIES = (*range(1973, 1981), 1988, 1990, 1991, 1996, 1999, 2006, 2009, 2017)
 _LEAPS = np.array(
-    """1972-07 1973-01 1974-01 1975-01 1976-01 1977-01 1978-01 1979-01 1980-01 1981-07 1982-07
-    1983-07 1985-07 1988-01 1990-01 1991-01 1992-07 1993-07 1994-07 1996-01 1997-07 1999-01
-    2006-01 2009-01 2012-07 2015-07 2017-01""".split(),
+    sorted([f"{year}-07" for year in _LEAP_JULYS] + [f"{year}-01" for year in _LEAP_JANUARIES]),
     "datetime64[us]",
 )
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")

@@ -112,7 +112,7 @@ class Debias:
     """The `debias` stage."""
 
     method: Literal["joint", "paper", "none"] = setting(
-        "How a pass with no amplitude biases calibrates itself: amplitude and timing in one fit, "
+        "How a pass finds the biases that it is not given: amplitude and timing in one fit, "
         "amplitude alone as in the paper, or not at all.",
         "joint",
     )
@@ -249,8 +249,10 @@ class Settings:
     @property
     def self_calibrating(self) -> bool:
         """Whether `debias` is to find the gates' biases from the pass itself."""
-        needed = self.instrument.amplitude_bias_sd > 0 and not self.gates.amplitude_bias
-        return needed and self.debias.method != "none"
+        lacking = not self.gates.amplitude_bias
+        if self.debias.method == "joint" and self.instrument.timing_bias_sd_ns:
+            lacking |= not self.gates.timing_bias_ns
+        return lacking and self.instrument.amplitude_bias_sd > 0 and self.debias.method != "none"
 
     def first_stage(self, key: str) -> str:
         """The first stage whose result depends on a setting."""

@@ -19,7 +19,7 @@ _START = np.datetime64("1976-02-19T12:00:00", "us")
 _ORBIT_S = 6100.0
 _INCLINATION = math.radians(115)
 # The loop's gain and its own noise, both in edge widths, are chosen to give the paper's K.
-_LOOP_GAIN, _LOOP_NOISE = 0.45, 0.21
+_LOOP_GAIN, _LOOP_NOISE = 0.45, 0.228
 _SLOW_TRACKER_M = 0.08
 _ANOMALY_M, _ANOMALY_S = -7.0, 0.33
 _SEAS_AT_ONCE = 64

@@ -71,7 +71,7 @@ def frame_records(flight: Flight) -> Array:
 def sealed(records: Array) -> Array:
     """The records, with their checksums brought up to date in place."""
     rows = records.view(np.uint8).reshape(len(records), records.itemsize)
-    records["crc"] = [zlib.crc32(row[:-4]) for row in rows]
+    records["crc"] = [zlib.crc32(row[:-4].data) for row in rows]
     return records
 
 

@@ -1,6 +1,7 @@
 """Gather the user's options, reading every file that they name."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -8,7 +9,7 @@ from geos3proc.errors import SettingsError
 from geos3proc.settings import Options, Settings, files
 from geos3proc.settings.schema import checked_values
 
-_CALIBRATION_SECTIONS = ("gates", "pulse", "tracker")
+CALIBRATION_SECTIONS = ("gates", "pulse", "tracker")
 
 
 def gather_options(
@@ -71,6 +72,15 @@ def _read_calibration(path: Path, options: Options) -> tuple[str | None, dict[st
     if not values:
         raise SettingsError(f"{path}: holds no calibration")
     for key in values:
-        if key.split(".")[0] not in _CALIBRATION_SECTIONS:
+        if key.split(".")[0] not in CALIBRATION_SECTIONS:
             raise SettingsError(f"{path}: {key} is not a calibration; give it with --config")
     return origin.get("instrument") if isinstance(origin, dict) else None, values
+
+
+def with_timing(options: Options, path: Path) -> Options:
+    """The options with the timing biases, and only those, of a calibration file."""
+    _, values = _read_calibration(path, options)
+    timing = {key: value for key, value in values.items() if key.startswith("gates.timing_bias")}
+    if "gates.timing_bias_ns" not in timing:
+        raise SettingsError(f"{path}: has no timing biases")
+    return replace(options, values={**options.values, **checked_values(timing)})

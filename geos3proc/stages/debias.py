@@ -21,19 +21,9 @@ _HISTORY = {
 
 def debias(frames: pa.Table, settings: Settings) -> pa.Table:
     """The debiased table, with biases from the settings or else from the pass itself."""
-    biases, note = gate_calibration.given_biases(settings), ""
-    if settings.gates.amplitude_bias:
-        calibration = "given"
-    elif not settings.instrument.amplitude_bias_sd:
-        calibration = "not_needed"
-    elif settings.self_calibrating and (found := _self_calibrate(frames, settings)):
-        biases, calibration = found, "self"
-        note = "no gate calibration was given, so the gates were calibrated from the pass itself"
-    else:
-        calibration = "none"
-        why = f"self-calibration needs {settings.debias.min_frames} frames of ocean"
-        note = f"the gates are uncalibrated ({why if settings.self_calibrating else 'as asked'})"
-
+    found = _self_calibrate(frames, settings) if settings.self_calibrating else None
+    biases = found or gate_calibration.given_biases(settings)
+    calibration, note = _account(settings, found is not None)
     columns = dict(zip(frames.column_names, frames.columns, strict=True))
     for name, bias in zip(gate_names(len(biases.amplitude)), biases.amplitude, strict=True):
         if bias:
@@ -45,6 +35,26 @@ def debias(frames: pa.Table, settings: Settings) -> pa.Table:
     return stage_table(columns, provenance)
 
 
+def _account(settings: Settings, solved: bool) -> tuple[str, str]:
+    """Where the biases came from, and what the user should be told of it."""
+    gates, instrument = settings.gates, settings.instrument
+    untimed = instrument.timing_bias_sd_ns and not gates.timing_bias_ns
+    no_timing = "; the timing biases are unknown, which may put wave heights out by a metre"
+    if solved:
+        what = "timing" if gates.amplitude_bias else "amplitude" if gates.timing_bias_ns else ""
+        note = f"no {what or 'gate'} calibration was given, so the pass calibrated its own gates"
+        return "self", note + (no_timing if untimed and settings.debias.method == "paper" else "")
+    if gates.amplitude_bias:
+        return "given", "amplitude biases were removed" + no_timing if untimed else ""
+    if not instrument.amplitude_bias_sd:
+        return "not_needed", ""
+    why = f"self-calibration needs {settings.debias.min_frames} frames of ocean"
+    return (
+        "none",
+        f"the gates are uncalibrated ({why if settings.self_calibrating else 'as asked'})",
+    )
+
+
 def _self_calibrate(frames: pa.Table, settings: Settings) -> Biases | None:
     instrument, least = settings.instrument, settings.debias.min_frames
     track = Track(frames, instrument)
@@ -52,6 +62,5 @@ def _self_calibrate(frames: pa.Table, settings: Settings) -> Biases | None:
         return None
     averages = gate_calibration.raw_averages(track, settings)
     histograms = gate_calibration.pulse_histograms(track, instrument)
-    biases = gate_calibration.solve_biases(lambda: [averages], histograms, settings, timing=True)
-    # A stray rejected average must not cost a pass of just enough frames its calibration.
-    return biases if gate_calibration.frames_behind(biases, settings) >= 0.75 * least else None
+    biases = gate_calibration.solve_biases(lambda: [averages], histograms, settings)
+    return biases if gate_calibration.rests_on_enough(biases, settings) else None

@@ -7,14 +7,14 @@ import pyarrow as pa
 
 from geos3proc.arrays import Array, Bools, Floats
 from geos3proc.physics import sea_state
-from geos3proc.physics.geometry import antenna_decay_per_m
 from geos3proc.physics.runs import Runs, ratio
-from geos3proc.readers.frames import Status
 from geos3proc.settings import Settings
 from geos3proc.stages import quality
 from geos3proc.stages.equipment import pulse_swh_m
+from geos3proc.stages.fit import FitColumns
+from geos3proc.stages.judging import height_flags
+from geos3proc.stages.summary import summarise
 from geos3proc.store.columns import AVERAGE, stage_table
-from geos3proc.store.convert import to_numpy
 from geos3proc.store.provenance import Provenance
 
 _ROUTE_COLUMNS = {
@@ -23,27 +23,6 @@ _ROUTE_COLUMNS = {
     "sigma_h": "swh_sigma_h_m",
     "lookup": "swh_lookup_m",
 }
-_SIGMAS = 4  # by which a shape must miss the ocean's before it is called something else
-_NOT_OCEAN_MISFIT = 4  # times that of a poor fit
-_NARROWEST_EDGE = 0.8  # of the pulse
-_SEA_SKEWNESS = (-0.75, 1.5)  # of λ_R; echoes from within snow drag it below
-_LEAST_SIGNAL_TO_NOISE = 0.5
-_NOISY = 1 / 3
-_FULL_AVERAGE = 0.96
-
-
-class _Fits:
-    """A fits table. Each row's own fit is the realigned one if its route is, else the unaligned."""
-
-    def __init__(self, table: pa.Table, wants_realigned: bool) -> None:
-        self._table = table
-        self.realigned = (self["aligned_status"] != "no_data") & wants_realigned
-
-    def __getitem__(self, name: str) -> Array:
-        return to_numpy(self._table[name])
-
-    def own(self, name: str) -> Array:
-        return np.where(self.realigned, self[f"aligned_{name}"], self[f"unaligned_{name}"])
 
 
 class _Height(NamedTuple):
@@ -55,11 +34,11 @@ class _Height(NamedTuple):
 def derive(table: pa.Table, settings: Settings) -> pa.Table:
     """The waves table, in time order."""
     provenance = Provenance.of(table)
-    fits = _Fits(table, settings.derive.method in ("auto", "realigned"))
+    fits = FitColumns(table, settings.derive.method in ("auto", "realigned"))
     routes = _routes(fits, settings)
     height = _height(fits, routes, settings)
 
-    raised = _height_flags(fits, height, settings)
+    raised = height_flags(fits, height.method, height.signed_m, settings)
     raised["uncalibrated"] = np.full(len(table), provenance.findings["calibration"] == "none")
     grade = quality.grade(raised, np.isfinite(height.signed_m))
     kept = grade >= quality.ACCEPTABLE
@@ -85,9 +64,10 @@ def derive(table: pa.Table, settings: Settings) -> pa.Table:
         "simulated": np.full(len(table), provenance.simulated),
     }
     order = np.argsort(columns["time"], kind="stable")
-    did = f"{kept.sum()} of {len(table)} averages kept"
     ordered = {name: values[order] for name, values in columns.items()}
-    return stage_table(ordered, provenance.after("derive", settings, did))
+    summary = summarise(columns, raised | sea_flags, settings)
+    did = f"{summary.kept} of {summary.averages} averages kept"
+    return stage_table(ordered, provenance.after("derive", settings, did, summary=vars(summary)))
 
 
 def _lookup_m(raw_swh_m: Floats, settings: Settings) -> Floats:
@@ -97,7 +77,7 @@ def _lookup_m(raw_swh_m: Floats, settings: Settings) -> Floats:
     )
 
 
-def _routes(fits: _Fits, settings: Settings) -> dict[str, Floats]:
+def _routes(fits: FitColumns, settings: Settings) -> dict[str, Floats]:
     """Signed wave height by each of the paper's four ways of dealing with jitter."""
     pulse_m, unaligned_m = pulse_swh_m(settings), fits["unaligned_swh_raw_m"]
     from_sigma_h_m = 4 * fits["sigma_h_m"] + settings.tracker.sigma_h_offset_m
@@ -109,7 +89,7 @@ def _routes(fits: _Fits, settings: Settings) -> dict[str, Floats]:
     }
 
 
-def _height(fits: _Fits, routes: dict[str, Floats], settings: Settings) -> _Height:
+def _height(fits: FitColumns, routes: dict[str, Floats], settings: Settings) -> _Height:
     tracker, wanted = settings.tracker, settings.derive.method
     method = np.where(fits.realigned, "realigned", "lookup").astype(object)
     if wanted in ("jitter", "sigma_h"):
@@ -135,61 +115,8 @@ def _smooth(signed_m: Floats, kept: Bools, segments: Runs, settings: Settings) -
     return np.maximum(sea_state.sea_swh_m(mean_m, pulse_m), 0)
 
 
-def _height_flags(fits: _Fits, height: _Height, settings: Settings) -> dict[str, Bools]:
-    limits, status = settings.derive, fits["status"]
-    outcome, sound = fits.own("status"), status == 0
-    full = settings.realign.frames * settings.instrument.waveforms_per_frame
-    anomaly = sound & (fits["jitter_tail_ratio"] > limits.anomaly_ratio)
-    misshapen = (outcome == "no_edge") | (outcome == "at_limit") | _misshapen(fits, settings)
-    return {
-        "unlocked": status & Status.UNLOCKED > 0,
-        "long_pulse": status & Status.LONG_PULSE > 0,
-        "degraded": status & Status.DEGRADED > 0,
-        "bad_time": status & Status.BAD_TIME > 0,
-        "not_ocean": (status & Status.LAND_OR_ICE > 0) | misshapen,
-        "no_data": (status & Status.NO_DATA > 0) | (sound & (outcome == "no_data")),
-        "fit_failed": (outcome != "ok") & (outcome != "no_data"),
-        "poor_fit": fits.own("misfit") > limits.max_misfit,
-        "out_of_range": height.signed_m > limits.max_swh_m,
-        "noisy": fits.own("swh_raw_sd_m") > _NOISY * fits.own("swh_raw_m"),
-        "jitter_not_normal": anomaly & ((height.method == "jitter") | (height.method == "sigma_h")),
-        "tracker_anomaly": anomaly,
-        "not_realigned": (outcome == "ok") & ~fits.realigned,
-        "short_average": sound & (fits["n_waveforms"] < _FULL_AVERAGE * full),
-        "bad_gate": sound & (fits["missing_gates"] > 0),
-        "below_pulse_width": height.signed_m < 0,
-    }
-
-
-def _misshapen(fits: _Fits, settings: Settings) -> Bools:
-    """Echoes that no sea gives: too sharp, too faint, decaying wrongly or nothing like the edge."""
-    limits, instrument = settings.derive, settings.instrument
-    nominal = antenna_decay_per_m(instrument.beamwidth_deg, instrument.altitude_m)
-    decay, slack = fits.own("free_decay_per_m"), _SIGMAS * fits.own("free_decay_sd_per_m")
-    widest_m = fits.own("swh_raw_m") + _SIGMAS * fits.own("swh_raw_sd_m")
-    misshapen: Bools = (
-        (decay + slack < limits.min_decay_ratio * nominal)
-        | (decay - slack > limits.max_decay_ratio * nominal)
-        | (widest_m < _NARROWEST_EDGE * pulse_swh_m(settings))
-        | (fits.own("amplitude") < _LEAST_SIGNAL_TO_NOISE * fits.own("noise"))
-        | (fits.own("misfit") > _NOT_OCEAN_MISFIT * limits.max_misfit)
-    )
-    return misshapen | _among_misshapen(fits, settings)
-
-
-def _among_misshapen(fits: _Fits, settings: Settings) -> Bools:
-    """Where most long windows nearby are not the sea's: one average of smooth ice can pass for it."""
-    skewness, slack = fits.own("long_skewness"), 2 * fits.own("long_skewness_sd")
-    sea = fits.own("long_misfit") <= settings.derive.max_misfit
-    sea &= (skewness + slack > _SEA_SKEWNESS[0]) & (skewness - slack < _SEA_SKEWNESS[1])
-    judged = fits.own("long_status") != "no_data"
-    segments, reach = Runs.of(fits["segment"]), settings.realign.long_frames // settings.realign.frames
-    outvoted: Bools = segments.neighbour_sum(judged * np.where(sea, -1, 1), 2 * reach) > 0
-    return outvoted
-
-
 def _skewness_and_wavelength(
-    fits: _Fits, kept: Bools, smooth_m: Floats, settings: Settings
+    fits: FitColumns, kept: Bools, smooth_m: Floats, settings: Settings
 ) -> tuple[dict[str, Floats], dict[str, Bools]]:
     """Eq. 8, or eq. 6 without realignment, on the long window; then eq. 9."""
     pulse, tracker, pulse_m = settings.pulse, settings.tracker, pulse_swh_m(settings)

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from geos3proc.arrays import Bools, Floats, Ints
+from geos3proc.arrays import Array, Bools, Floats, Ints
 from geos3proc.physics.averages import Averages
 from geos3proc.physics.borrowing import conditioned, neighbour_prior
 from geos3proc.physics.fitter import Fits, Fitter, Outcome
@@ -29,6 +29,21 @@ PARAMETER_COLUMNS = (
 """Value and standard deviation of each template parameter, in the template's order."""
 _STORED_SCALE = np.array([1, 4, 1, 1, 1, 1])  # SWH_R is 4σ
 _OUTCOME_NAMES = np.array([outcome.name.lower() for outcome in Outcome], object)
+
+
+class FitColumns:
+    """A fits table. Each row's own fit is the realigned one if its route is, else the unaligned."""
+
+    def __init__(self, table: pa.Table, wants_realigned: bool) -> None:
+        self._table = table
+        self.realigned = (self["aligned_status"] != "no_data") & wants_realigned
+
+    def __getitem__(self, name: str) -> Array:
+        return to_numpy(self._table[name])
+
+    def own(self, name: str) -> Array:
+        """A column of each row's own fit, named without its prefix."""
+        return np.where(self.realigned, self[f"aligned_{name}"], self[f"unaligned_{name}"])
 
 
 def fit(realigned: pa.Table, settings: Settings) -> pa.Table:

@@ -8,7 +8,7 @@ import numpy as np
 
 from geos3proc.arrays import Floats, Ints
 from geos3proc.physics import gate_biases
-from geos3proc.physics.averages import Averages, assign_groups, sum_groups
+from geos3proc.physics.averages import Averages
 from geos3proc.physics.fitter import Fitter
 from geos3proc.physics.gate_biases import Batches, Biases
 from geos3proc.physics.geometry import RANGE_M_PER_NS
@@ -21,7 +21,7 @@ _FRAMES = {"joint": 9, "paper": 3}
 _GROUPS = 6
 _TREND_FRAMES = 12.5
 _HISTOGRAM_PULSES = 50_000
-_FIRST_CUT_SD = 0.6  # of an uncalibrated gate's
+_FIRST_CUT_SDS = (0.12, 0.25, 0.5)  # of an uncalibrated gate's; the data choose among them
 _TIMING_PRIOR_SD = 1.5  # of an uncalibrated gate's, as one gate may be far out
 
 
@@ -47,42 +47,50 @@ def raw_averages(track: Track, settings: Settings) -> Averages:
         window_s = _TREND_FRAMES * instrument.waveforms_per_frame * instrument.waveform_interval_s
         offset_m = np.where(track.ranged, track.depth_m - track.smooth_trend_m(window_s), 0)
         groups = _GROUPS
-    group = assign_groups(offset_m, averages, groups, instrument.gate_spacing_ns * RANGE_M_PER_NS)
-    means = sum_groups(track.gates, offset_m, averages, group, groups + 1).averages(groups)
+    means = track.grouped(offset_m, averages, groups).averages()
     means = replace(means, count=means.count * track.n_waveforms[averages.starts, None])
     return means[track.status[averages.starts] == 0]
 
 
-def solve_biases(batches: Batches, histograms: Ints, settings: Settings, *, timing: bool) -> Biases:
-    """Both biases of each gate, or with `timing` false the amplitude alone.
-
-    Timing biases in the settings are always held.
-    """
+def solve_biases(batches: Batches, histograms: Ints, settings: Settings) -> Biases:
+    """The gates' biases. Those in the settings are held, as is timing by the paper's method."""
     instrument = replace(settings.instrument, skip_first_gates=0, skip_last_gates=0)
-    start = given_biases(settings)
-    typical = np.full(instrument.gates, instrument.amplitude_bias_sd)
-    start = replace(start, amplitude=np.zeros(instrument.gates), amplitude_sd=typical)
-    if histograms.any():
-        first_cut = gate_biases.lowest_spike_biases(histograms, converter_step(instrument))
-        start = replace(start, amplitude=first_cut, amplitude_sd=_FIRST_CUT_SD * typical)
-    paper = settings.debias.method == "paper"
+    given, paper = given_biases(settings), settings.debias.method == "paper"
+    find_amplitude = not settings.gates.amplitude_bias
+    find_timing = not settings.gates.timing_bias_ns and not paper
+
+    def with_given_errors(biases: Biases) -> Biases:
+        return replace(
+            biases,
+            amplitude_sd=biases.amplitude_sd if find_amplitude else given.amplitude_sd,
+            timing_sd_m=biases.timing_sd_m if find_timing else given.timing_sd_m,
+        )
 
     def fitter_for(biases: Biases) -> Fitter:
-        biases = biases if solved else replace(biases, timing_sd_m=start.timing_sd_m)
-        findings = gate_findings(biases, instrument, "given" if biases.averages else "none")
+        state = "given" if biases.averages else "none"
+        findings = gate_findings(with_given_errors(biases), instrument, state)
         return build_fitter(instrument, Fit(estimator="hybrid" if paper else "gls"), findings)
 
-    solved = timing and not paper and not settings.gates.timing_bias_ns
+    vague = replace(
+        given,
+        amplitude_sd=given.amplitude_sd * find_amplitude,
+        timing_sd_m=given.timing_sd_m * find_timing * _TIMING_PRIOR_SD,
+    )
+    priors = [vague]
+    first_cut = gate_biases.lowest_spike_biases(histograms, converter_step(instrument))
+    # Speckle that is not exponential has no samples near zero, and gives a wild first cut.
+    if find_amplitude and 0 < first_cut.std() < 2 * instrument.amplitude_bias_sd:
+        near_cut = (vague.amplitude_sd * share for share in _FIRST_CUT_SDS)
+        priors[:0] = [replace(vague, amplitude=first_cut, amplitude_sd=sd) for sd in near_cut][::-1]
     if paper:
-        return gate_biases.refine_by_residuals(batches, start, fitter_for)
-    prior = replace(start, timing_sd_m=start.timing_sd_m * _TIMING_PRIOR_SD * solved)
-    biases = gate_biases.solve_jointly(batches, prior, fitter_for)
-    return biases if solved else replace(biases, timing_sd_m=start.timing_sd_m)
+        return with_given_errors(gate_biases.refine_by_residuals(batches, priors[0], fitter_for))
+    return with_given_errors(gate_biases.solve_jointly(batches, priors, fitter_for))
 
 
-def frames_behind(biases: Biases, settings: Settings) -> int:
-    """At most how many frames the biases rest on."""
-    return biases.averages * _FRAMES.get(settings.debias.method, _FRAMES["joint"])
+def rests_on_enough(biases: Biases, settings: Settings) -> bool:
+    """Whether the frames behind the biases suffice, allowing for a few rejected averages."""
+    frames = biases.averages * _FRAMES.get(settings.debias.method, _FRAMES["joint"])
+    return frames >= 0.75 * settings.debias.min_frames
 
 
 def given_biases(settings: Settings) -> Biases:

@@ -9,6 +9,7 @@ import pyarrow as pa
 from geos3proc.arrays import Array
 from geos3proc.errors import InputError
 from geos3proc.physics.geometry import wrap_longitude
+from geos3proc.physics.runs import changes
 from geos3proc.readers import read_frames
 from geos3proc.readers.frames import EARLIEST, LATEST, MAX_SAMPLES, Frames, Status
 from geos3proc.settings import Options, Settings
@@ -41,9 +42,10 @@ def ingest(path: Path, options: Options) -> pa.Table:
         rows = put_in_order(columns, gates, instrument.waveform_interval_s, damage)
         columns, gates = {name: values[rows] for name, values in columns.items()}, gates[:, rows]
     screen_gates(columns, gates, damage)
+    _count_marked(columns, damage)
     damage = +damage
     if damage and settings.ingest.strict:
-        raise InputError(f"damaged, and --strict is set: {describe_damage(damage)}")
+        raise InputError(f"damaged, and --strict is set: {describe_counts(damage)}")
 
     provenance = Provenance(
         stage="ingest",
@@ -63,9 +65,21 @@ def ingest(path: Path, options: Options) -> pa.Table:
     return stage_table(columns | dict(zip(gate_names(len(gates)), gates, strict=True)), provenance)
 
 
-def describe_damage(damage: dict[str, int]) -> str:
-    """Counts of damage as one line."""
-    return "; ".join(f"{what}: {count}" for what, count in damage.items())
+def describe_counts(counts: dict[str, int]) -> str:
+    """Counts of damage or of flags as one line."""
+    return "; ".join(f"{what}: {count}" for what, count in counts.items())
+
+
+def _count_marked(columns: dict[str, Array], damage: Counter[str]) -> None:
+    """Count the frames that the input itself marks as faulty. Land is no fault."""
+    status = columns["status"][changes(columns["pass_id"], columns["frame"], columns["status"])]
+    marks = {
+        "unlocked": Status.UNLOCKED,
+        "long-pulse": Status.LONG_PULSE,
+        "degraded": Status.DEGRADED,
+    }
+    for name, bit in marks.items():
+        damage[f"{name} frames"] += int(np.count_nonzero(status & bit))
 
 
 def _columns(frames: Frames, settings: Settings, damage: Counter[str]) -> dict[str, Array]:

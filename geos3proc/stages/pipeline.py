@@ -75,9 +75,10 @@ def advance(stage: str, table: pa.Table, settings: Settings) -> pa.Table:
 
 
 def stages_from(table: pa.Table, options: Options) -> Iterator[tuple[str, pa.Table]]:
-    """Each stage after the table's own, with its result, under the settings of a whole run."""
+    """The table's own stage and each later one, with its result, under a whole run's settings."""
     provenance = Provenance.of(table)
     settings = options.settings(provenance.declared_instrument)
+    yield provenance.stage, table
     for stage in STAGES[STAGES.index(provenance.stage) + 1 :]:
         table = advance(stage, table, settings)
         yield stage, table

@@ -9,6 +9,7 @@ from geos3proc.arrays import Bools, Ints
 
 UNDEFINED, BAD, ACCEPTABLE, GOOD = range(4)
 QUALITY_NAMES = ("undefined", "bad", "acceptable", "good")
+METHODS = ("realigned", "jitter", "sigma_h", "lookup")
 
 
 class Flag(NamedTuple):

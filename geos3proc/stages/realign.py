@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from geos3proc.arrays import Bools, Floats, Ints
-from geos3proc.physics.averages import Averages, Sums, assign_groups, sum_groups, sum_nearest_gates
+from geos3proc.arrays import Bools, Floats
+from geos3proc.physics.averages import Averages, Sums, sum_nearest_gates
 from geos3proc.physics.geometry import RANGE_M_PER_NS
 from geos3proc.physics.jitter import jitter_moments, tail_ratio
 from geos3proc.physics.runs import Runs
@@ -56,8 +56,8 @@ def realign(debiased: pa.Table, settings: Settings) -> pa.Table:
     aligned = short.aligned.averages(short.groups)
     unaligned = short.means(short.unaligned)
     ranged = np.where(track.ranged[first], 1, np.nan)
-    jitter_m, jitter_skewness = (x * ranged for x in jitter_moments(short.grouped))
-    long_jitter = jitter_moments(step.grouped.widened(step_segments))
+    jitter_m, jitter_skewness = (x * ranged for x in jitter_moments(short.moments))
+    long_jitter = jitter_moments(step_segments.neighbour_sum(step.moments, 1))
 
     columns: dict[str, Any] = {
         **track.middles(averages),
@@ -71,7 +71,9 @@ def realign(debiased: pa.Table, settings: Settings) -> pa.Table:
         "sigma_h_m": np.sqrt(averages.mean(np.square(track["sigma_h_m"]))),
         "jitter_swh_m": jitter_m,
         "jitter_skewness": jitter_skewness,
-        "jitter_tail_ratio": tail_ratio(offset_m, averages, jitter_m),
+        "jitter_tail_ratio": tail_ratio(
+            jitter_m, short.grouping.quartile_range_m, averages.lengths
+        ),
         "long_jitter_swh_m": long_jitter[0][window] * ranged,
         "long_jitter_skewness": long_jitter[1][window] * ranged,
         **_stored("aligned", aligned[can_align], can_align),
@@ -115,11 +117,10 @@ class _Totals:
     ) -> None:
         self._track, self._averages, self._gate_m = track, averages, gate_m
         spacing_m = settings.instrument.gate_spacing_ns * RANGE_M_PER_NS
-        self._groups = min(settings.realign.groups, int(averages.lengths.max(initial=1)))
-        self._group: Ints = assign_groups(offset_m, averages, self._groups, spacing_m)
-        self.grouped = sum_groups(track.gates, offset_m, averages, self._group, self._groups + 1)
-        self.aligned, self.groups = self.grouped, self._groups
-        self.unaligned = self.grouped.unaligned()
+        self.grouping = track.grouped(offset_m, averages, settings.realign.groups)
+        self.aligned, self.groups = self.grouping.sums, self.grouping.groups
+        self.moments = self.grouping.sums.moments.sum(axis=1)
+        self.unaligned = self.grouping.sums.unaligned()
         if settings.realign.placement == "nearest_gate":
             position = gate_m / spacing_m + settings.instrument.tracking_gate - 1
             self.aligned = sum_nearest_gates(track.gates, position, offset_m / spacing_m, averages)
@@ -134,12 +135,12 @@ class _Totals:
 
     def speckle(self, usable: Bools) -> dict[str, Any]:
         """The looks and gate correlation that the realigned waveforms show, if they show them."""
-        means, average = self.grouped.averages(self._groups), self._averages.index
+        means, average = self.grouping.averages(), self._averages.index
         sample = np.flatnonzero(usable)
         looks = measure_looks(means[sample[:: max(1, len(sample) // _SPECKLE_AVERAGES)]])
         if looks is None:
             return {}
-        group = np.where(usable[average], self._group, self._groups)
+        group = np.where(usable[average], self.grouping.group, self.grouping.groups)
         length_m = measure_correlation_m(self._track.gates, self._gate_m, means, average, group)
         if length_m is None:
             return {"looks": looks}

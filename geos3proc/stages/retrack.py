@@ -5,9 +5,8 @@ import pyarrow as pa
 
 from geos3proc.arrays import Floats
 from geos3proc.errors import InputError
-from geos3proc.physics.averages import Averages, assign_groups, sum_groups
+from geos3proc.physics.averages import Averages
 from geos3proc.physics.fitter import Fits, Fitter, Outcome, Prior
-from geos3proc.physics.geometry import RANGE_M_PER_NS
 from geos3proc.physics.runs import Runs
 from geos3proc.physics.template import AMPLITUDE, EPOCH, SIGMA
 from geos3proc.settings import Settings
@@ -36,10 +35,8 @@ def retrack(debiased: pa.Table, settings: Settings) -> pa.Table:
     fitter = build_fitter(instrument, settings.fit, provenance.findings)
 
     def means(runs: Runs) -> Averages:
-        groups = min(settings.realign.groups, int(runs.lengths.max()))
-        group = assign_groups(offset_m, runs, groups, instrument.gate_spacing_ns * RANGE_M_PER_NS)
-        sums = sum_groups(track.gates, offset_m, runs, group, groups + 1)
-        return sums.averages(groups).at_gates(fitted_gates(instrument))
+        grouping = track.grouped(offset_m, runs, settings.realign.groups)
+        return grouping.averages().at_gates(fitted_gates(instrument))
 
     long = track.averages(settings.realign.frames)
     short = track.segments.split(max(1, round(_PULSES / instrument.looks)))

@@ -6,7 +6,8 @@ import numpy as np
 import pyarrow as pa
 
 from geos3proc.arrays import Array, Bools, Floats
-from geos3proc.physics.geometry import positions_deg, unit_vectors
+from geos3proc.physics.averages import Grouping
+from geos3proc.physics.geometry import RANGE_M_PER_NS, positions_deg, unit_vectors
 from geos3proc.physics.runs import Runs, changes, ratio
 from geos3proc.physics.trend import smooth_trend
 from geos3proc.settings.schema import Instrument
@@ -24,6 +25,7 @@ class Track:
     def __init__(self, table: pa.Table, instrument: Instrument) -> None:
         self._table = table
         self._interval_s = instrument.waveform_interval_s
+        self._spacing_m = instrument.gate_spacing_ns * RANGE_M_PER_NS
         self.gates = [self[name] for name in gate_names(instrument.gates)]
         self.frame, self.status = self["frame"], self["status"]
         self.n_waveforms = self["n_waveforms"]
@@ -67,6 +69,10 @@ class Track:
         """The smooth trend of `depth_m`."""
         return smooth_trend(self.time_s, self.depth_m, self.segments, window_s, self._interval_s)
 
+    def grouped(self, offset_m: Floats, averages: Runs, groups: int) -> Grouping:
+        """The waveforms of each average, totalled in groups of like offset."""
+        return Grouping.of(self.gates, offset_m, averages, groups, self._spacing_m)
+
     def middles(self, averages: Runs) -> dict[str, Array]:
         """The pass, time and position of the middle of each average."""
         first, last = averages.starts, averages.lasts
@@ -82,7 +88,7 @@ class Track:
         }
 
     def _positions(self, averages: Runs, time_s: Floats) -> tuple[Floats, Floats]:
-        """Interpolate between the known positions nearest in time, never across a gap if avoidable."""
+        """Interpolate or extend the nearest two known positions, never across a gap."""
         latitude, longitude = self["latitude"], self["longitude"]
         known = np.flatnonzero(np.isfinite(latitude + longitude))
         if not len(known):

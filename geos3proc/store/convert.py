@@ -45,12 +45,20 @@ def to_arrow(values: Array | Rows | Sequence[str | None], kind: pa.DataType) -> 
     if pa.types.is_string(kind):
         return _strings(list(values))
     array = np.asarray(values)
-    if pa.types.is_boolean(kind):
-        return pa.Array.from_buffers(kind, len(array), [None, _bitmap(array)])
-    array = np.ascontiguousarray(array, _dtype(kind))
-    valid = np.isfinite(array) if array.dtype.kind in "fM" else None
+    if pa.types.is_floating(kind) or pa.types.is_timestamp(kind):
+        array = array.astype(_dtype(kind), copy=False)
+        return with_nulls(array, np.isfinite(array), kind)
+    return with_nulls(array, None, kind)
+
+
+def with_nulls(values: Array, valid: Array | None, kind: pa.DataType) -> pa.Array:
+    """An Arrow array of numbers, times or booleans that is null where it is not `valid`."""
     validity = None if valid is None or valid.all() else _bitmap(valid)
-    return pa.Array.from_buffers(kind, len(array), [validity, pa.py_buffer(array.view(np.uint8))])
+    if pa.types.is_boolean(kind):
+        data = _bitmap(values.astype(bool))
+    else:
+        data = pa.py_buffer(np.ascontiguousarray(values, _dtype(kind)).view(np.uint8))
+    return pa.Array.from_buffers(kind, len(values), [validity, data])
 
 
 def _strings(texts: list[str | None]) -> pa.Array:

@@ -9,10 +9,11 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from geos3proc.errors import InputError
-from geos3proc.store.provenance import Provenance
+from geos3proc.store.provenance import Provenance, open_file
 
 PARTIAL_SUFFIX = ".partial"
 PARQUET_MAGIC = b"PAR1"
+_ENCODINGS = {"time": "DELTA_BINARY_PACKED", "range_m": "BYTE_STREAM_SPLIT"}
 
 
 @contextlib.contextmanager
@@ -26,7 +27,7 @@ def blaming(path: Path) -> Iterator[None]:
     except InputError as error:
         if str(error).startswith(f"{path}: "):
             raise
-        raise InputError(f"{path}: {error}") from error
+        raise type(error)(f"{path}: {error}") from error
 
 
 @contextlib.contextmanager
@@ -46,14 +47,26 @@ def atomic(path: Path) -> Iterator[Path]:
 
 def write_table(table: pa.Table, path: Path) -> None:
     """Write a table as Parquet, atomically."""
+    # Times and ranges never repeat, so a dictionary of them costs more than all the gates do.
+    of_waveforms = "gate_1" in table.column_names
+    encodings = {
+        name: how for name, how in _ENCODINGS.items() if of_waveforms and name in table.column_names
+    }
     with atomic(path) as partial, partial.open("wb") as file:
-        pq.write_table(table, file, compression="zstd", write_page_checksum=True)
+        pq.write_table(
+            table,
+            file,
+            compression="zstd",
+            use_dictionary=[name for name in table.column_names if name not in encodings],
+            column_encoding=encodings,
+            write_page_checksum=True,
+        )
 
 
 @contextlib.contextmanager
 def open_parquet(path: Path) -> Iterator[pq.ParquetFile]:
     """Open a Parquet file, or say why it is not one."""
-    with blaming(path), path.open("rb") as file:
+    with blaming(path), open_file(path) as file:
         head = file.read(len(PARQUET_MAGIC))
         if head != PARQUET_MAGIC:
             raise InputError("not a Parquet file" if head else "the file is empty")

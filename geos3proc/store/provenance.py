@@ -6,16 +6,20 @@ import json
 import os
 from dataclasses import dataclass, field
 from datetime import UTC, datetime
+from io import BufferedReader
 from pathlib import Path
 from typing import Any, Self
 
 import pyarrow as pa
 
-from geos3proc.errors import InputError
+from geos3proc.errors import InputError, NewerFormatError
 from geos3proc.settings import Settings
 from geos3proc.version import __version__
 
 FORMAT_VERSION = 1
+MAX_FILE_BYTES = 2 << 30
+"""Largest input, before or after decompression."""
+TOO_LARGE = f"larger than the limit of {MAX_FILE_BYTES >> 30} GiB"
 METADATA_KEY = b"geos3proc"
 
 FILE_NAMES = {
@@ -26,11 +30,22 @@ FILE_NAMES = {
     "derive": "waves.parquet",
     "retrack": "ranges.parquet",
 }
+FAILED_NAME = "FAILED.txt"
+"""Lies beside stage files whose last rerun failed."""
 
 
 def printable(name: str | Path) -> str:
     """A file name as valid text, whatever bytes the file system holds."""
     return os.fsencode(name).decode(errors="backslashreplace")
+
+
+def open_file(path: Path) -> BufferedReader:
+    """Open a regular file to read. A pipe would wait for ever, and cannot be read twice."""
+    if path.is_dir():
+        os.scandir(path).close()  # Says so, if the trouble is that it may not be read.
+    if path.exists() and not path.is_file():
+        raise InputError("is a folder, pipe or device, not a file")
+    return path.open("rb")
 
 
 @dataclass(frozen=True)
@@ -46,8 +61,10 @@ class Source:
     @classmethod
     def of(cls, path: Path) -> Self:
         """Identify a file. Its times are taken first, so that a later change always shows."""
-        with path.open("rb") as file:
+        with open_file(path) as file:
             stat = os.fstat(file.fileno())
+            if stat.st_size > MAX_FILE_BYTES:
+                raise InputError(TOO_LARGE)
             sha256 = hashlib.file_digest(file, "sha256").hexdigest()
         return cls(printable(path.name), sha256, stat.st_size, stat.st_mtime_ns, stat.st_ctime_ns)
 
@@ -119,7 +136,7 @@ def stored_record(metadata: dict[bytes, bytes] | None) -> dict[str, Any]:
     except (ValueError, KeyError, TypeError) as error:
         raise InputError("its geos3proc metadata is damaged") from error
     if newer:
-        raise InputError(
+        raise NewerFormatError(
             f"format version {record['format_version']} is newer than this geos3proc reads "
             f"({FORMAT_VERSION}); upgrade geos3proc"
         )

@@ -1,0 +1,122 @@
+"""What every figure shares: the pass's tables, the style, and a waveform with its fit."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, Self
+
+import numpy as np
+import pyarrow as pa
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from geos3proc.analysis.report import title
+from geos3proc.arrays import Array, Floats
+from geos3proc.errors import InputError
+from geos3proc.physics.averages import Averages
+from geos3proc.physics.fitter import Fitter
+from geos3proc.stages.pipeline import checked_provenance, stored_settings
+from geos3proc.store.convert import to_numpy
+from geos3proc.store.files import blaming, read_provenance, read_table
+from geos3proc.store.provenance import FILE_NAMES
+
+# Okabe and Ito's colours, which colour-blind readers can tell apart.
+BLUE, ORANGE, GREEN, RED, GREY = "#0072B2", "#E69F00", "#009E73", "#D55E00", "#777777"
+STYLE: dict[Any, Any] = {
+    "font.size": 9,
+    "axes.titlesize": 10,
+    "axes.titlelocation": "left",
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.grid": True,
+    "axes.formatter.useoffset": False,
+    "grid.alpha": 0.25,
+    "legend.frameon": False,
+    "legend.fontsize": 8,
+    "lines.linewidth": 1.2,
+    "lines.markersize": 3,
+    "savefig.dpi": 110,
+    "text.parse_math": False,  # A file name may hold dollar signs.
+}
+
+
+class PassFolder:
+    """The stage files of one pass, read as they are needed."""
+
+    def __init__(self, path: Path) -> None:
+        self.path = path
+        self._tables: dict[str, pa.Table] = {}
+        kept = [path / name for name in FILE_NAMES.values() if (path / name).exists()]
+        if not kept:
+            raise InputError(f"{path}: not a pass's output folder, such as out/pass")
+        self.provenance = read_provenance(kept[min(len(kept), 5) - 1])
+        self.settings = stored_settings(self.provenance)
+
+    def has(self, *stages: str) -> bool:
+        """Whether these stages were kept."""
+        return all((self.path / FILE_NAMES[stage]).exists() for stage in stages)
+
+    def table(self, stage: str) -> pa.Table:
+        """One stage's table."""
+        if stage not in self._tables:
+            path = self.path / FILE_NAMES[stage]
+            if not path.exists():
+                raise InputError(f"{path}: this figure needs it; run again with --keep all")
+            with blaming(path):
+                self._tables[stage] = read_table(path)
+                checked_provenance(self._tables[stage], stage, "plot")
+        return self._tables[stage]
+
+    def column(self, stage: str, name: str) -> Array:
+        """One column of a stage's table."""
+        return to_numpy(self.table(stage)[name])
+
+    def figure(self, subject: str, width_in: float, height_in: float) -> Figure:
+        """An empty figure, titled with the pass."""
+        figure = Figure(figsize=(width_in, height_in), layout="constrained")
+        figure.suptitle(f"{title(self.provenance)}: {subject}", fontweight="bold")
+        return figure
+
+    def lacks(self, what: str) -> InputError:
+        """The error for a figure that this pass cannot give."""
+        return InputError(f"{self.path}: the pass has no {what}")
+
+
+def explain(axes: Axes, text: str) -> None:
+    """Say in an empty panel why it is empty."""
+    axes.text(0.5, 0.5, text, ha="center", va="center", color=GREY, transform=axes.transAxes)
+    axes.set_yticks([])
+
+
+@dataclass(frozen=True)
+class FittedWaveform:
+    """One average and its template, in units of the amplitude, flattened in order of range."""
+
+    range_m: Floats
+    power: Floats
+    model: Floats
+    share: Floats
+    """Each point's count over the fullest group's."""
+
+    @classmethod
+    def of(cls, average: Averages, parameters: Floats, fitter: Fitter) -> Self:
+        """From a single average and its fitted parameters."""
+        model, _ = fitter.template.evaluate(parameters[None], average)
+        range_m = fitter.weighting.gate_m + average.offset_m[..., None]
+        share = np.broadcast_to(average.count[..., None] / average.count.max(), model.shape)
+        present = np.isfinite(average.power)
+        order = np.argsort(range_m[present])
+        epoch_m, amplitude = parameters[0], parameters[3]
+        columns = (range_m - epoch_m, average.power / amplitude, model / amplitude, share)
+        return cls(*(values[present][order] for values in columns))
+
+    def draw(self, axes: Axes, residual_axes: Axes | None = None) -> None:
+        """Points with areas in proportion to their pulses, and the fit as a line."""
+        area = (14 if len(self.power) < 200 else 5) * self.share
+        axes.scatter(self.range_m, self.power, area, BLUE, linewidths=0, label="data")
+        axes.plot(self.range_m, self.model, color=RED, label="fit")
+        axes.set_ylabel("power / amplitude")
+        if residual_axes:
+            residual_axes.axhline(0, color=RED)
+            residual_axes.scatter(self.range_m, self.power - self.model, area, BLUE, linewidths=0)
+            residual_axes.set_ylabel("residual")
+        (residual_axes or axes).set_xlabel("range from mean sea level (m)")

@@ -1,0 +1,99 @@
+"""The paper's pictures of the gates (Figures 1 to 5)."""
+
+from dataclasses import replace
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from geos3proc.analysis.plots.canvas import BLUE, GREY, FittedWaveform, PassFolder
+from geos3proc.physics.template import SIGMA
+from geos3proc.stages.equipment import build_fitter, fitted_gates, nominal_time_ns
+from geos3proc.stages.gate_calibration import converter_step
+from geos3proc.stages.realign import stored_averages
+from geos3proc.store.provenance import Provenance
+
+_PAPER_GATES = np.array([1, 6, 8, 10, 16])
+
+
+def histograms(folder: PassFolder) -> Figure:
+    """Five gates across the edge, and the lowest spikes of the first five (Figures 1 and 2)."""
+    instrument = folder.settings.instrument
+    figure = folder.figure("gate histograms, biases not removed", 12, 6)
+    wide, fine = figure.subplots(2, 5, sharex="row", sharey="row")
+    sound = folder.column("ingest", "status") == 0
+    across = np.rint((_PAPER_GATES - 1) * (instrument.gates - 1) / 15).astype(int) + 1
+    first = np.arange(1, 6) + instrument.skip_first_gates
+    power = {gate: folder.column("ingest", f"gate_{gate}")[sound] for gate in (*across, *first)}
+    power = {gate: values[np.isfinite(values)].astype(float) for gate, values in power.items()}
+    if not all(map(len, power.values())):
+        raise folder.lacks("usable waveforms at the gates to be shown")
+    top = max(np.quantile(power[gate], 0.999) for gate in across)
+    step = round(2 * converter_step(instrument)) / 2 or top / 80 or 1.0
+    rows = (
+        (wide, across, np.arange(-2 * step, top + step, max(step, top / 400))),
+        (fine, first, np.arange(-2 * step, 4 * step, step / 75)),
+    )
+    for panels, gates, edges in rows:
+        for axes, gate in zip(panels, gates, strict=True):
+            counts = np.histogram(power[gate], edges)[0]
+            axes.stairs(counts, edges, fill=True, facecolor=BLUE, edgecolor=BLUE, lw=0.6)
+            axes.set(title=f"Gate {gate}", xlabel=f"power ({instrument.power_unit})")
+        panels[0].set_ylim(0.7, len(power[gates[0]]))
+        panels[0].set(ylabel="waveforms", yscale="log")
+    return figure
+
+
+def biases(folder: PassFolder) -> Figure:
+    """The biases that were removed, with their uncertainties (Figure 3)."""
+    findings = folder.provenance.findings
+    if findings.get("calibration") not in ("given", "self"):
+        raise folder.lacks("gate biases: none were removed")
+    origin = "from the pass itself" if findings["calibration"] == "self" else "as given"
+    figure = folder.figure(f"gate biases, {origin}", 8, 5.5)
+    gates = np.arange(1, folder.settings.instrument.gates + 1)
+    kinds = (
+        (
+            "amplitude_bias",
+            "amplitude_bias_sd",
+            f"amplitude bias ({folder.settings.instrument.power_unit})",
+        ),
+        ("timing_bias_ns", "timing_bias_sd_ns", "timing bias (ns)"),
+    )
+    for axes, (name, sd_name, label) in zip(figure.subplots(2, sharex=True), kinds, strict=True):
+        axes.axhline(0, color=GREY, lw=0.8)
+        axes.errorbar(gates, findings[name], findings[sd_name], fmt="o", ms=5, color=BLUE)
+        axes.set(ylabel=label, xticks=gates[:: max(1, len(gates) // 16)])
+    axes.set_xlabel("gate")
+    return figure
+
+
+def debiasing(folder: PassFolder) -> Figure:
+    """Three successive unaligned averages fitted before and after debiasing (Figures 4 and 5)."""
+    realigned, settings = folder.table("realign"), folder.settings
+    instrument, findings = settings.instrument, Provenance.of(realigned).findings
+    if findings["calibration"] not in ("given", "self"):
+        raise folder.lacks("gate biases: none were removed")
+    after, _ = stored_averages(realigned, "unaligned", instrument.gates)
+    before = replace(after, power=after.power + np.array(findings["amplitude_bias"], np.float32))
+    raw = findings | {"gate_time_ns": nominal_time_ns(instrument).tolist()}
+    plain = replace(settings.fit, estimator="least_squares")
+
+    figure = folder.figure("fits before and after the biases are removed", 12, 6)
+    panels = figure.subplots(2, 3, sharex=True, sharey=True)
+    rows: list[int] = []
+    for row_axes, label, averages, known in zip(
+        panels[::-1], ("After", "Before"), (after, before), (findings, raw), strict=True
+    ):
+        fitter, averages = (
+            build_fitter(instrument, plain, known),
+            averages.at_gates(fitted_gates(instrument)),
+        )
+        fits = fitter.fit(averages)
+        rows = rows or np.flatnonzero(fits.misfit < settings.derive.max_misfit)[:3].tolist()
+        for axes, row in zip(row_axes, rows, strict=False):
+            FittedWaveform.of(averages[np.array([row])], fits.parameters[row], fitter).draw(axes)
+            axes.set_title(f"{label}: SWH_R {4 * fits.parameters[row, SIGMA]:.2f} m")
+            axes.label_outer()
+    if not rows:
+        raise folder.lacks("average that could be fitted")
+    return figure

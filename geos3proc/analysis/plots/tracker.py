@@ -1,0 +1,179 @@
+"""The paper's pictures of the tracker (Figures 9, 14 to 16 and 20)."""
+
+import math
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from geos3proc.analysis.plots.canvas import BLUE, GREY, ORANGE, RED, PassFolder, explain
+from geos3proc.arrays import Floats
+from geos3proc.physics import sea_state
+from geos3proc.physics.runs import Runs
+from geos3proc.physics.trend import smooth_trend
+from geos3proc.stages.equipment import pulse_swh_m
+from geos3proc.stages.pipeline import advance
+from geos3proc.stages.track import Track
+from geos3proc.store.convert import to_numpy
+
+_SHOWN = 4  # averages, as in Figure 9
+
+
+def _tail_ratio(folder: PassFolder) -> Floats:
+    if not np.isfinite(folder.column("fit", "jitter_swh_m")).any():
+        raise folder.lacks("range for each waveform, so its jitter is unknown")
+    return np.nan_to_num(folder.column("fit", "jitter_tail_ratio"))
+
+
+def _worst_stretch(folder: PassFolder) -> tuple[Track, Runs, range]:
+    """The track, its averages, and a few of them about the least normal jitter."""
+    worst = int(_tail_ratio(folder).argmax())
+    track = Track(folder.table("debias"), folder.settings.instrument)
+    averages = track.averages(folder.settings.realign.frames)
+    first = max(0, min(worst - 2, len(averages) - _SHOWN))
+    return track, averages, range(first, min(first + _SHOWN, len(averages)))
+
+
+def jitter(folder: PassFolder) -> Figure:
+    """Range residuals of four averages, and their histograms beside the normal (Figure 9)."""
+    track, averages, shown = _worst_stretch(folder)
+    residual_m = track.depth_m - track.smooth_trend_m(folder.settings.realign.trend_window_s)
+    figure = folder.figure("tracker jitter where it is least normal", 12, 6)
+    panels = figure.subplot_mosaic([["series"] * _SHOWN, list(map(str, range(_SHOWN)))])
+    z = np.linspace(-5, 5, 41)
+    for place, average in enumerate(shown):
+        rows = slice(averages.starts[average], averages.lasts[average] + 1)
+        panels["series"].plot(
+            track.time_s[rows], residual_m[rows], lw=0.6, color=(BLUE, GREY)[place % 2]
+        )
+        values_m, axes = residual_m[rows][np.isfinite(residual_m[rows])], panels[str(place)]
+        if len(values_m) < 2 or not values_m.std():
+            explain(axes, "too few ranges")
+            continue
+        axes.hist(
+            (values_m - values_m.mean()) / values_m.std(),
+            z.tolist(),
+            density=True,
+            color=(BLUE, GREY)[place % 2],
+        )
+        axes.plot(z, np.exp(-(z**2) / 2) / math.sqrt(2 * math.pi), ".", color=RED, label="normal")
+        title = f"From frame {track.frame[rows][0]}: SWH_J {4 * values_m.std():.1f} m"
+        axes.set(title=title, xlabel="standard deviations", ylim=(0, 0.9))
+        axes.legend()
+    panels["series"].set(xlabel="seconds from the pass's start", ylabel="range less trend (m)")
+    panels["0"].set_ylabel("density")
+    return figure
+
+
+def _scatter(axes: Axes, folder: PassFolder, x: Floats, y: Floats) -> None:
+    limits = folder.settings.derive
+    good = folder.column("fit", "aligned_misfit") <= limits.max_misfit
+    anomaly = _tail_ratio(folder) > limits.anomaly_ratio
+    axes.plot(x[good & ~anomaly], y[good & ~anomaly], "o", color=BLUE, label="averages")
+    if (good & anomaly).any():
+        axes.plot(
+            x[good & anomaly],
+            y[good & anomaly],
+            "o",
+            ms=6,
+            mfc="none",
+            color=ORANGE,
+            label="tracker anomalies",
+        )
+
+
+def _realigned_swh_m(folder: PassFolder) -> Floats:
+    return sea_state.sea_swh_m(
+        folder.column("fit", "aligned_swh_raw_m"), pulse_swh_m(folder.settings)
+    )
+
+
+def sigma_h(folder: PassFolder) -> Figure:
+    """SWH_J against 4σ_H and against the wave height (Figures 14 and 15)."""
+    figure = folder.figure("the jitter's width", 11, 5)
+    left, right = figure.subplots(1, 2)
+    tracker, jitter_m = folder.settings.tracker, folder.column("fit", "jitter_swh_m")
+    sigma_h_m, swh_m = folder.column("fit", "sigma_h_m"), _realigned_swh_m(folder)
+    _scatter(left, folder, jitter_m, 4 * sigma_h_m)
+    left.set(xlabel="SWH_J (m)", ylabel="4σ_H (m)")
+    if np.isfinite(sigma_h_m).any():
+        ends_m = np.array([tracker.sigma_h_offset_m, np.nanmax(jitter_m)])
+        left.plot(ends_m, ends_m - ends_m[0], "--", color=RED, label=f"offset {ends_m[0]:.2f} m")
+        left.legend()
+    else:
+        explain(left, "no σ_H in the input")
+    _scatter(right, folder, swh_m, jitter_m)
+    line_m = np.linspace(0, np.nanmax(swh_m, initial=1))
+    expected_m = sea_state.expected_jitter_swh_m(line_m, pulse_swh_m(folder.settings), tracker.k)
+    right.plot(line_m, expected_m, "--", color=RED, label=f"eq. 4, K = {tracker.k:.4g}")
+    right.set(xlabel="realigned SWH (m)", ylabel="SWH_J (m)", ylim=(0, None))
+    right.legend()
+    return figure
+
+
+def lookup(folder: PassFolder) -> Figure:
+    """Realigned wave height against unaligned SWH_R, with eq. 5 and any table (Figure 16)."""
+    figure = folder.figure("the look-up curve", 7, 5.5)
+    axes, tracker = figure.subplots(), folder.settings.tracker
+    raw_m, pulse_m = folder.column("fit", "unaligned_swh_raw_m"), pulse_swh_m(folder.settings)
+    _scatter(axes, folder, raw_m, _realigned_swh_m(folder))
+    line_m = np.linspace(
+        pulse_m * math.hypot(1, tracker.k), max(axes.get_xlim()[1], 2 * pulse_m), 200
+    )
+    axes.plot(
+        line_m, sea_state.lookup_swh_m(line_m, pulse_m, tracker.k), "--", color=RED, label="eq. 5"
+    )
+    if tracker.lookup_raw_m:
+        table_m = sea_state.lookup_swh_m(
+            line_m, pulse_m, tracker.k, tracker.lookup_raw_m, tracker.lookup_swh_m
+        )
+        axes.plot(line_m, table_m, color="black", label="calibrated table")
+    axes.set(xlabel="unaligned SWH_R (m)", ylabel="realigned SWH (m)")
+    axes.legend()
+    return figure
+
+
+def range_noise(folder: PassFolder) -> Figure:
+    """The tracker's and the retracked ranges about one trend (Figure 20)."""
+    track, averages, shown = _worst_stretch(folder)
+    settings = folder.settings
+    ranges = advance("retrack", folder.table("debias"), settings)
+    middle = (np.cumsum(to_numpy(ranges["n_pulses"])) - to_numpy(ranges["n_pulses"]) / 2).astype(
+        int
+    )
+    middle = np.searchsorted(np.cumsum(track.n_waveforms), middle, "right")
+    time_s, retracked_m = track.time_s[middle], to_numpy(ranges["range_m"])
+    step_s = (
+        float(np.median(to_numpy(ranges["n_pulses"]))) * settings.instrument.waveform_interval_s
+    )
+    segments = Runs.of(track.segments.index[middle])
+    trend_m = smooth_trend(time_s, retracked_m, segments, settings.realign.trend_window_s, step_s)
+    series = (
+        ("tracker", to_numpy(ranges["tracker_range_m"]), ORANGE),
+        ("realigned and retracked", retracked_m, BLUE),
+    )
+    fitted = np.isfinite(retracked_m)
+    if not fitted.any():
+        raise folder.lacks("range that could be retracked")
+
+    figure = folder.figure("range noise", 12, 6)
+    whole, detail = figure.subplots(2)
+    close = (middle >= averages.starts[shown[0]]) & (middle <= averages.lasts[shown[-1]])
+    for label, range_m, colour in series:
+        residual_m = np.where(fitted, range_m - trend_m, np.nan)
+        whole.plot(
+            time_s,
+            residual_m,
+            lw=0.5,
+            color=colour,
+            label=f"{label}: s.d. {np.nanstd(residual_m):.2f} m",
+        )
+        detail.plot(time_s[close], residual_m[close], ".-", color=colour)
+    whole.set(title="The whole pass", ylabel="range less trend (m)")
+    whole.legend(ncols=2, loc="lower right", bbox_to_anchor=(1, 0.98))
+    detail.set(
+        title="Where the jitter is least normal",
+        ylabel="range less trend (m)",
+        xlabel="seconds from the pass's start",
+    )
+    return figure

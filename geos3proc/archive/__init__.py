@@ -1,0 +1,1 @@
+"""Many passes: discovery, up-to-date checks, locks and executors."""

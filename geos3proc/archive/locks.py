@@ -1,0 +1,41 @@
+"""Locks that the kernel drops when their process dies, so that none is ever left behind."""
+
+import contextlib
+import fcntl
+import os
+from collections.abc import Iterator
+from pathlib import Path
+
+LOCK_NAME = ".geos3proc.lock"
+
+
+@contextlib.contextmanager
+def locked(folder: Path, name: str = LOCK_NAME) -> Iterator[None]:
+    """Hold a folder's lock, waiting for any other holder. Makes the folder if need be."""
+    path = folder / name
+    while (descriptor := _acquire(path)) is None:
+        pass
+    try:
+        yield
+    finally:
+        path.unlink(missing_ok=True)
+        os.close(descriptor)
+
+
+def _acquire(path: Path) -> int | None:
+    """The locked file, or None if its last holder removed it while we waited."""
+    path.parent.mkdir(parents=True, exist_ok=True)
+    try:
+        descriptor = os.open(path, os.O_RDWR | os.O_CREAT, 0o666)
+    except FileNotFoundError:
+        if path.is_symlink():
+            raise
+        return None
+    with contextlib.ExitStack() as unless_kept:
+        unless_kept.callback(os.close, descriptor)
+        fcntl.flock(descriptor, fcntl.LOCK_EX)
+        with contextlib.suppress(FileNotFoundError):
+            if os.path.samestat(os.fstat(descriptor), path.stat()):
+                unless_kept.pop_all()
+                return descriptor
+    return None

@@ -1,0 +1,116 @@
+"""Worker processes on this machine. One that dies costs only the pass that it held."""
+
+import contextlib
+import multiprocessing
+import os
+import signal
+import sys
+import threading
+import time
+from collections import deque
+from collections.abc import Generator, Sequence
+from multiprocessing.connection import Connection, wait
+
+from geos3proc.archive.jobs import Job, Result, process
+
+_ATTEMPTS = 2  # The first death may have been the machine's doing, not the file's.
+_GRACE_S = 2.0
+
+
+def usable_cpus() -> int:
+    """How many processors this process may run on."""
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def run_in_processes(
+    jobs: Sequence[Job], processes: int, timeout_s: float
+) -> Generator[tuple[Job, Result], None, None]:
+    """Each job with its result, as they finish."""
+    import scipy.special  # noqa: F401  Imported once here, it is shared by every fork.
+
+    waiting = deque((job, 1) for job in jobs)
+    workers: list[_Worker] = []
+    try:
+        while waiting or workers:
+            while waiting and len(workers) < processes:
+                workers.append(_Worker())
+                workers[-1].give(*waiting.popleft())
+            deadline = min(worker.started for worker in workers) + timeout_s
+            ready = wait([worker.pipe for worker in workers], min(deadline - time.monotonic(), 60))
+            for worker in list(workers):
+                overdue = time.monotonic() > worker.started + timeout_s
+                if worker.pipe not in ready and not overdue:
+                    continue
+                job, attempt = worker.job, worker.attempt
+                result = worker.take() if worker.pipe in ready else None
+                if result and waiting:
+                    worker.give(*waiting.popleft())
+                else:
+                    workers.remove(worker)
+                    ending = worker.stop()
+                if result:
+                    yield job, result
+                elif overdue:
+                    yield (
+                        job,
+                        Result("failed", f"{job.path}: not done after {timeout_s:g} s (--timeout)"),
+                    )
+                elif attempt < _ATTEMPTS:
+                    waiting.append((job, attempt + 1))
+                else:
+                    yield job, Result("failed", f"{job.path}: its worker died twice ({ending})")
+    finally:
+        for worker in workers:
+            worker.stop()
+
+
+class _Worker:
+    """A process that holds one job at a time."""
+
+    def __init__(self) -> None:
+        context = (
+            multiprocessing.get_context("fork")
+            if sys.platform == "linux"
+            else multiprocessing.get_context("spawn")
+        )
+        self.pipe, theirs = context.Pipe()
+        self._process = context.Process(target=_serve, args=(theirs,), daemon=True)
+        self._process.start()
+        theirs.close()
+
+    def give(self, job: Job, attempt: int) -> None:
+        self.job, self.attempt, self.started = job, attempt, time.monotonic()
+        with contextlib.suppress(OSError):  # A death shows when the result is taken.
+            self.pipe.send(job)
+
+    def take(self) -> Result | None:
+        try:
+            result: Result = self.pipe.recv()
+        except (EOFError, OSError):
+            return None
+        return result
+
+    def stop(self) -> str:
+        """End the process, letting it clear up if it can, and say how it ended."""
+        self._process.terminate()
+        self._process.join(_GRACE_S)
+        self._process.kill()
+        self._process.join()
+        self.pipe.close()
+        code = self._process.exitcode or 0
+        return signal.strsignal(-code) or "a signal" if code < 0 else f"exit status {code}"
+
+
+def _serve(pipe: Connection) -> None:
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is the parent's to answer.
+    signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
+    threading.Thread(target=_die_with_parent, daemon=True).start()
+    with contextlib.suppress(EOFError, OSError):
+        while True:
+            pipe.send(process(pipe.recv()))
+
+
+def _die_with_parent() -> None:
+    if parent := multiprocessing.parent_process():
+        parent.join()
+        os._exit(1)

@@ -1,0 +1,67 @@
+"""The command line: parse, call, print. Nothing heavy is imported until a command runs."""
+
+import io
+import os
+import signal
+import sys
+from typing import Any
+
+import click
+
+from geos3proc.cli import run_command, stage_commands, tool_commands
+from geos3proc.cli.common import complain
+from geos3proc.errors import Geos3procError, SettingsError
+from geos3proc.version import __version__
+
+_THREAD_LIMITS = (
+    "OMP_NUM_THREADS",
+    "OPENBLAS_NUM_THREADS",
+    "MKL_NUM_THREADS",
+    "VECLIB_MAXIMUM_THREADS",
+)
+
+
+class _Commands(click.Group):
+    """Lists commands in the order of the work, and ends every mistake with one line."""
+
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return list(self.commands)
+
+    def invoke(self, ctx: click.Context) -> Any:
+        try:
+            return super().invoke(ctx)
+        except Geos3procError as error:
+            complain("error", str(error))
+            ctx.exit(2 if isinstance(error, SettingsError) else 1)
+        except MemoryError:
+            complain("error", "not enough memory")
+            ctx.exit(1)
+        except KeyboardInterrupt:
+            complain("error", "interrupted; finished files are whole")
+            ctx.exit(128 + signal.SIGINT)
+
+
+@click.group(
+    "geos3proc",
+    cls=_Commands,
+    commands=[run_command.run, *stage_commands.COMMANDS, *tool_commands.COMMANDS],
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
+    epilog="Exit status: 0 all done, 1 some input failed, 2 wrong usage or settings.",
+)
+@click.version_option(__version__, prog_name="geos3proc")
+def cli() -> None:
+    """Ocean wave height, skewness and wavelength from radar-altimeter echoes (Walsh 1979).
+
+    Start with: geos3proc run pass.bin
+    """
+
+
+def main() -> None:
+    """The installed command."""
+    # The matrices are small, and --jobs is the parallelism. This must precede numpy's import.
+    os.environ.update(dict.fromkeys(_THREAD_LIMITS, "1"))
+    # Leaving by an exception lets half-written files and workers be cleared up.
+    signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")  # Cron's locale may be plain ASCII.
+    cli(prog_name="geos3proc")

@@ -1,0 +1,120 @@
+"""Options that several commands share, and how trouble is printed."""
+
+from collections.abc import Callable, Iterable
+from pathlib import Path
+from typing import Any, TypeVar
+
+import click
+from click.shell_completion import CompletionItem
+
+from geos3proc.errors import SettingsError
+
+Command = TypeVar("Command", bound=Callable[..., Any])
+Completer = Callable[[click.Context, click.Parameter, str], list[CompletionItem]]
+
+# Whether a path exists or may be read is the input's failure (1), not a usage error (2).
+PATH = click.Path(path_type=Path, readable=False)
+
+
+def complain(level: str, message: str) -> None:
+    """One line on standard error, whatever a file name holds."""
+    line = "".join(c if c.isprintable() else repr(c)[1:-1] for c in message)
+    click.echo(f"geos3proc: {level}: {line}", err=True)
+
+
+def refuse_to_overwrite(output: Path, inputs: Iterable[Path]) -> None:
+    """Stop before a command writes over what it reads."""
+    if output.exists() and any(path.exists() and output.samefile(path) for path in inputs):
+        raise SettingsError(f"{output}: is an input; choose another -o")
+
+
+def _names(kind: str) -> Completer:
+    def complete(
+        _context: click.Context, _option: click.Parameter, typed: str
+    ) -> list[CompletionItem]:
+        from geos3proc.settings.files import built_in
+
+        names = [CompletionItem(name) for name in built_in(kind) if name.startswith(typed)]
+        return names or [CompletionItem(typed, type="file")]
+
+    return complete
+
+
+def _keys(_context: click.Context, _option: click.Parameter, typed: str) -> list[CompletionItem]:
+    from geos3proc.settings.schema import DECLARATIONS
+
+    return [CompletionItem(f"{key}=") for key in DECLARATIONS if key.startswith(typed)]
+
+
+def _pairs(
+    _context: click.Context, _option: click.Parameter, pairs: tuple[str, ...]
+) -> dict[str, str]:
+    for pair in pairs:
+        if "=" not in pair:
+            raise SettingsError(f"--set takes KEY=VALUE, not {pair!r}")
+    split = (pair.partition("=") for pair in pairs)
+    return {key.strip(): value.strip().strip("\"'") for key, _, value in split}
+
+
+_OPTIONS = {
+    "instrument": click.option(
+        "--instrument",
+        metavar="NAME|FILE",
+        shell_complete=_names("instruments"),
+        help="geos3, cryosat2, sentinel6, jason, saral, seasat, or a TOML file.",
+    ),
+    "calibration": click.option(
+        "--calibration",
+        type=PATH,
+        metavar="FILE",
+        help="The TOML that calibrate writes, or a CSV of gate biases.",
+    ),
+    "preset": click.option(
+        "--preset",
+        metavar="NAME|FILE",
+        shell_complete=_names("presets"),
+        help="default, the most accurate; or paper, the 1979 procedure to the letter.",
+    ),
+    "frames": click.option(
+        "--frames",
+        type=int,
+        metavar="N",
+        help="Frames in an average: 3 on GEOS-3; 20 or 40 waveforms elsewhere.",
+    ),
+    "layout": click.option(
+        "--layout",
+        type=PATH,
+        metavar="FILE",
+        help="TOML description of fixed-length binary records.",
+    ),
+    "product": click.option(
+        "--product",
+        type=PATH,
+        metavar="FILE",
+        help="TOML mapping of a netCDF product that is not built in.",
+    ),
+    "strict": click.option("--strict", is_flag=True, help="Make any damage in an input a failure."),
+    "config": click.option("--config", type=PATH, metavar="FILE", help="A TOML file of settings."),
+    "settings": click.option(
+        "--set",
+        "settings",
+        multiple=True,
+        metavar="KEY=VALUE",
+        callback=_pairs,
+        shell_complete=_keys,
+        help="One setting, such as fit.estimator=hybrid. May be repeated.",
+    ),
+}
+PROCESSING = ("instrument", "calibration", "preset", "frames", "config", "settings")
+READING = ("layout", "product", "strict")
+
+
+def shared_options(*names: str) -> Callable[[Command], Command]:
+    """Give a command these options, as the keywords of `gather_options`."""
+
+    def decorate(command: Command) -> Command:
+        for name in reversed(_OPTIONS):
+            command = _OPTIONS[name](command) if name in names else command
+        return command
+
+    return decorate

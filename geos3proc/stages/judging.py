@@ -1,0 +1,78 @@
+"""Decide which averages are the sea's, and which can be trusted."""
+
+import numpy as np
+
+from geos3proc.arrays import Array, Bools, Floats
+from geos3proc.physics.geometry import antenna_decay_per_m
+from geos3proc.physics.runs import Runs
+from geos3proc.readers.frames import Status
+from geos3proc.settings import Settings
+from geos3proc.stages.equipment import pulse_swh_m
+from geos3proc.stages.fit import FitColumns
+
+_SIGMAS = 4  # by which a shape must miss the ocean's before it is called something else
+_NOT_OCEAN_MISFIT = 4  # times that of a poor fit
+_NARROWEST_EDGE = 0.8  # of the pulse
+_SEA_SKEWNESS = (-0.75, 1.5)  # of λ_R; echoes from within snow drag it below
+_LEAST_SIGNAL_TO_NOISE = 0.5
+_NOISY = 1 / 3
+_FULL_AVERAGE = 0.96
+
+
+def height_flags(
+    fits: FitColumns, method: Array, signed_m: Floats, settings: Settings
+) -> dict[str, Bools]:
+    """Where each flag that bears on the wave height is raised."""
+    limits, status = settings.derive, fits["status"]
+    outcome, sound = fits.own("status"), status == 0
+    full = settings.realign.frames * settings.instrument.waveforms_per_frame
+    anomaly = sound & (fits["jitter_tail_ratio"] > limits.anomaly_ratio)
+    misshapen = (outcome == "no_edge") | (outcome == "at_limit") | _misshapen(fits, settings)
+    return {
+        "unlocked": status & Status.UNLOCKED > 0,
+        "long_pulse": status & Status.LONG_PULSE > 0,
+        "degraded": status & Status.DEGRADED > 0,
+        "bad_time": status & Status.BAD_TIME > 0,
+        "not_ocean": (status & Status.LAND_OR_ICE > 0) | misshapen,
+        "no_data": (status & Status.NO_DATA > 0) | (sound & (outcome == "no_data")),
+        "fit_failed": (outcome != "ok") & (outcome != "no_data"),
+        "poor_fit": fits.own("misfit") > limits.max_misfit,
+        "out_of_range": signed_m > limits.max_swh_m,
+        "noisy": fits.own("swh_raw_sd_m") > _NOISY * fits.own("swh_raw_m"),
+        "jitter_not_normal": anomaly & ((method == "jitter") | (method == "sigma_h")),
+        "tracker_anomaly": anomaly,
+        "not_realigned": (outcome == "ok") & ~fits.realigned,
+        "short_average": sound & (fits["n_waveforms"] < _FULL_AVERAGE * full),
+        "bad_gate": sound & (fits["missing_gates"] > 0),
+        "below_pulse_width": signed_m < 0,
+    }
+
+
+def _misshapen(fits: FitColumns, settings: Settings) -> Bools:
+    """Echoes that no sea gives: too sharp, too faint, decaying wrongly or nothing like the edge."""
+    limits, instrument = settings.derive, settings.instrument
+    nominal = antenna_decay_per_m(instrument.beamwidth_deg, instrument.altitude_m)
+    decay, slack = fits.own("free_decay_per_m"), _SIGMAS * fits.own("free_decay_sd_per_m")
+    widest_m = fits.own("swh_raw_m") + _SIGMAS * fits.own("swh_raw_sd_m")
+    misshapen: Bools = (
+        (decay + slack < limits.min_decay_ratio * nominal)
+        | (decay - slack > limits.max_decay_ratio * nominal)
+        | (widest_m < _NARROWEST_EDGE * pulse_swh_m(settings))
+        | (fits.own("amplitude") < _LEAST_SIGNAL_TO_NOISE * fits.own("noise"))
+        | (fits.own("misfit") > _NOT_OCEAN_MISFIT * limits.max_misfit)
+    )
+    return misshapen | _among_misshapen(fits, settings)
+
+
+def _among_misshapen(fits: FitColumns, settings: Settings) -> Bools:
+    """Where most long windows nearby are not the sea's, since smooth ice can briefly pass."""
+    skewness, slack = fits.own("long_skewness"), 2 * fits.own("long_skewness_sd")
+    sea = fits.own("long_misfit") <= settings.derive.max_misfit
+    sea &= (skewness + slack > _SEA_SKEWNESS[0]) & (skewness - slack < _SEA_SKEWNESS[1])
+    judged = fits.own("long_status") != "no_data"
+    segments, reach = (
+        Runs.of(fits["segment"]),
+        settings.realign.long_frames // settings.realign.frames,
+    )
+    outvoted: Bools = segments.neighbour_sum(judged * np.where(sea, -1, 1), 2 * reach) > 0
+    return outvoted
