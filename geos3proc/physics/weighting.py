@@ -83,10 +83,8 @@ class Weighting:
         floor2 = self.noise.looks * (
             data.count.sum(axis=1) * lasting + self.noise.converter_sd**2 / peak2
         )
-        weights = data.root_looks / np.sqrt(
-            model * model + floor2.astype(model.dtype)[:, None, None]
-        )
-        return weights
+        sd: Floats = np.sqrt(model * model + floor2.astype(model.dtype)[:, None, None])
+        return data.root_looks / sd
 
     def whiten(self, weighted: Floats) -> Floats:
         """Remove the gates' correlation from weighted values, along the last axis."""

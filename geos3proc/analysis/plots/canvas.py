@@ -35,7 +35,6 @@ STYLE: dict[Any, Any] = {
     "lines.linewidth": 1.2,
     "lines.markersize": 3,
     "savefig.dpi": 110,
-    "text.parse_math": False,  # A file name may hold dollar signs.
 }
 
 
@@ -73,7 +72,7 @@ class PassFolder:
     def figure(self, subject: str, width_in: float, height_in: float) -> Figure:
         """An empty figure, titled with the pass."""
         figure = Figure(figsize=(width_in, height_in), layout="constrained")
-        figure.suptitle(f"{title(self.provenance)}: {subject}", fontweight="bold")
+        figure.suptitle(f"{title(self.provenance)}: {subject}", fontweight="bold", parse_math=False)
         return figure
 
     def lacks(self, what: str) -> InputError:

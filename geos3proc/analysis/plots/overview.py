@@ -118,6 +118,8 @@ def _routes(axes: Axes, along: _Along) -> None:
     axes.set(title="The routes compared", ylabel="signed SWH (m)")
     if axes.lines:
         axes.legend(ncols=4, loc="lower right", bbox_to_anchor=(1, 0.96), columnspacing=1)
+    else:
+        explain(axes, "no usable ocean")
 
 
 def _skewness(axes: Axes, length_axes: Axes, along: _Along) -> None:

@@ -1,0 +1,46 @@
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(VENV)/bin
+SAMPLE_OPTIONS := --frames 300 --swh 2,8,5 --skewness 0.15,0.45,0.25 --anomalies 3 --seed 1979
+
+.PHONY: run test lint bench paper sample pictures clean
+
+run: $(VENV)/.core
+	$(BIN)/geos3proc run sample_data/pass.bin --set ingest.simulated=true
+
+test: $(VENV)/.dev
+	$(BIN)/python -m pytest -n auto
+
+lint: $(VENV)/.dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+bench: $(VENV)/.dev
+	$(BIN)/python -m benchmarks.accuracy
+	$(BIN)/python -m benchmarks.speed
+
+paper: $(VENV)/.dev
+	$(BIN)/python -m benchmarks.paper
+
+sample: $(VENV)/.core
+	$(BIN)/geos3proc simulate -o sample_data/pass.bin $(SAMPLE_OPTIONS)
+
+# The pictures in the docs. The last two come from `make bench` and `make paper`.
+pictures: $(VENV)/.dev run
+	$(BIN)/geos3proc plot out/pass -o docs/images/overview.png
+	cp out/accuracy.png out/paper.png docs/images/
+
+clean:
+	rm -rf $(VENV) out build dist
+
+$(BIN)/python:
+	$(PYTHON) -m venv $(VENV)
+
+$(VENV)/.core: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --editable .
+	touch $@
+
+$(VENV)/.dev: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --editable ".[dev]"
+	touch $@ $(VENV)/.core

@@ -1,0 +1,48 @@
+"""What the benchmarks share."""
+
+import tempfile
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+
+import geos3proc
+from geos3proc.arrays import Array
+from geos3proc.store.convert import to_numpy
+
+OUT = Path("out")
+REFERENCE = Path(__file__).resolve().parents[2] / "shared" / "reference"
+PULSE_SWH_M = 3.81
+
+
+def columns(table: pa.Table) -> dict[str, Array]:
+    """A table's columns as arrays."""
+    return {name: to_numpy(table[name]) for name in table.column_names}
+
+
+def rms(values: Array) -> float:
+    """Root mean square of the values that are not NaN."""
+    return float(np.sqrt(np.nanmean(np.square(values))))
+
+
+@contextmanager
+def simulated(**scene: Any) -> Iterator[list[Path]]:
+    """A simulated pass and its truth files, for as long as they are needed."""
+    name = "pass.bin" if scene.get("instrument", "geos3") == "geos3" else "pass.parquet"
+    with tempfile.TemporaryDirectory() as folder:
+        yield geos3proc.simulate(Path(folder, name), **scene)
+
+
+def print_table(title: str, header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
+    """A Markdown table, ready for the docs."""
+    cells = [
+        header,
+        *([f"{x:.2f}" if isinstance(x, float) else str(x) for x in row] for row in rows),
+    ]
+    widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
+    print(f"\n## {title}\n")
+    for row in (cells[0], ["-" * width for width in widths], *cells[1:]):
+        print("| " + " | ".join(map(str.ljust, row, widths)) + " |", flush=True)

@@ -1,0 +1,112 @@
+"""The fitter against loops of scipy's optimisers."""
+
+import time
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+from scipy.optimize import least_squares, minimize
+from scipy.special import erf
+
+import geos3proc
+from benchmarks.common import simulated
+from geos3proc.arrays import Floats
+from geos3proc.physics.averages import Averages
+from geos3proc.physics.fitter import Fitter
+from geos3proc.physics.template import SIGMA, Template
+from geos3proc.stages.equipment import fitted_gates
+from geos3proc.stages.fit import fitter_of
+from geos3proc.stages.pipeline import stored_settings
+from geos3proc.stages.realign import stored_averages
+from geos3proc.store.provenance import Provenance
+
+
+def best_s(action: Callable[[], object], repeats: int = 3) -> float:
+    """The shortest of a few runs."""
+    times_s = []
+    for _ in range(repeats):
+        start_s = time.perf_counter()
+        action()
+        times_s.append(time.perf_counter() - start_s)
+    return min(times_s)
+
+
+def scipy_fit(template: Template, average: Averages, start: Floats) -> Floats:
+    """One average by `least_squares`, with the same template, derivatives and start."""
+    average = replace(average, power=average.power.astype(float))
+    weight = np.sqrt(average.count)[..., None] * np.isfinite(average.power)
+    power = np.nan_to_num(average.power)
+
+    def evaluate(free: Floats) -> tuple[Floats, Floats]:
+        return template.evaluate(np.append(free, start[len(free) :])[None], average)
+
+    return least_squares(
+        lambda free: ((evaluate(free)[0] - power) * weight).ravel(),
+        start[: template.free],
+        lambda free: (evaluate(free)[1] * weight).reshape(len(free), -1).T,
+    ).x
+
+
+def brown_twice(waveform: Floats, gate_m: Floats, decay_per_m: float) -> Floats:
+    """Two Nelder-Mead fits of the Brown model, as WHALES makes: the edge, then a longer window."""
+    power = waveform / waveform.max()
+    noise, edge = power[:6].mean(), int(np.argmax(power > 0.5))
+
+    def cost(parameters: Floats, gates: int) -> float:
+        epoch_m, sigma_m, amplitude = parameters
+        range_m = gate_m[:gates] - epoch_m
+        rise = 1 + erf((range_m - decay_per_m * sigma_m**2) / (np.sqrt(2) * sigma_m))
+        fall = np.exp(-decay_per_m * (range_m - decay_per_m * sigma_m**2 / 2))
+        return float(np.sum((noise + amplitude / 2 * rise * fall - power[:gates]) ** 2))
+
+    for gates in (edge + 6, edge + 30):
+        found = minimize(cost, [gate_m[edge], 0.6, 1.0], (gates,), "Nelder-Mead", tol=1e-10)
+    return found.x
+
+
+def _prepared(
+    scene: dict[str, Any], frames: int, estimator: str
+) -> tuple[pa.Table, Fitter, Averages]:
+    with simulated(**scene) as (path, *_, biases):
+        table = geos3proc.debias(geos3proc.ingest(path), calibration=biases)
+    table = geos3proc.realign(table, frames=frames, settings={"fit.estimator": estimator})
+    provenance = Provenance.of(table)
+    settings = stored_settings(provenance)
+    averages, _ = stored_averages(table, "aligned", settings.instrument.gates)
+    return (
+        table,
+        fitter_of(provenance, "aligned", settings),
+        averages.at_gates(fitted_gates(settings.instrument)),
+    )
+
+
+def fitter_rows() -> Iterator[list[object]]:
+    """Rows of the table of speeds."""
+    _, fitter, averages = _prepared({"frames": 1800, "swh_m": (1, 9)}, 3, "least_squares")
+    starts, theirs = fitter.template.first_guess(averages), []
+
+    def loop() -> None:
+        theirs[:] = [
+            scipy_fit(fitter.template, averages[n : n + 1], s) for n, s in enumerate(starts)
+        ]
+
+    ours_s, loop_s = best_s(lambda: fitter.fit(averages)), best_s(loop, 2)
+    apart_m = 4 * np.abs(fitter.fit(averages).parameters[:, SIGMA] - np.array(theirs)[:, SIGMA])
+    note = f"SWH_R differs by {1000 * np.nanmedian(apart_m):.1f} mm (median), {1000 * np.nanmax(apart_m):.0f} mm at most"
+    yield ["fitter / `least_squares` loop, speed", "≥ 30", f"{loop_s / ours_s:.0f}", note]
+
+    scene = {"instrument": "cryosat2", "frames": 6000, "swh_m": (1, 6), "noise_floor": 0.01}
+    table, fitter, averages = _prepared(scene, 1, "gls")
+    gate_m, decay = fitter.weighting.gate_m, fitter.template.decay_per_m
+    sample = averages.power[::60, 0].astype(float)
+    loop_rate = len(sample) / best_s(lambda: [brown_twice(w, gate_m, decay) for w in sample], 2)
+    for name, target, action in (
+        ("sinc² fitter", "≥ 100", lambda: fitter.fit(averages)),
+        ("whole `fit` stage", "", lambda: geos3proc.fit(table)),
+    ):
+        rate = len(averages) / best_s(action)
+        note = f"{rate:,.0f} against {loop_rate:.0f} waveforms a second"
+        yield [f"{name} / Nelder-Mead loop, speed", target, f"{rate / loop_rate:.0f}", note]
