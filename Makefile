@@ -3,7 +3,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 SAMPLE_OPTIONS := --frames 300 --swh 2,8,5 --skewness 0.15,0.45,0.25 --anomalies 3 --seed 1979
 
-.PHONY: run test lint bench paper sample pictures clean
+.PHONY: run test lint bench paper sample tables pictures clean
 
 run: $(VENV)/.core
 	$(BIN)/geos3proc run sample_data/pass.bin --set ingest.simulated=true
@@ -25,6 +25,10 @@ paper: $(VENV)/.dev
 
 sample: $(VENV)/.core
 	$(BIN)/geos3proc simulate -o sample_data/pass.bin $(SAMPLE_OPTIONS)
+
+# The tables of settings, columns and flags in the docs.
+tables: $(VENV)/.core
+	$(BIN)/python -m docs.tables
 
 # The pictures in the docs. The last two come from `make bench` and `make paper`.
 pictures: $(VENV)/.dev run

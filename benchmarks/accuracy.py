@@ -53,7 +53,8 @@ def bound_m(swh_m: float, fitted: int) -> float:
         np.full_like(epoch_m, x) for x in (sigma_m**2, third_m3, antenna_decay_per_m(2.6, 843e3))
     )
     shape, by_epoch, by_variance, by_third = GaussianResponse(gate_m).shape(epoch_m, *cumulants, 4)
-    terms = [2 * sigma_m * by_variance, by_epoch, shape, by_third, np.ones_like(shape)]
+    by_sigma = 2 * sigma_m * by_variance + 3 * third_m3 / sigma_m * by_third  # at a fixed λ_R
+    terms = [by_sigma, by_epoch, shape, by_third, np.ones_like(shape)]
     jacobian, mean = np.concatenate(terms[:fitted], axis=1), shape + 0.075
     correlation = np.exp(-((np.subtract.outer(gate_m, gate_m) / (9 * RANGE_M_PER_NS)) ** 2))
     covariance = mean.mT * mean * correlation + (2.6 / 90) ** 2 * np.eye(16)
@@ -172,9 +173,8 @@ def reference_rows(folder: Path) -> Iterator[Row]:
 def cryosat_rows(folder: Path) -> Iterator[Row]:
     """Open sea in a measured pass, against a peer's answer."""
     path = next(folder.glob("CS_OFFL*.nc"))
-    whales_m = np.loadtxt(folder / "whales_swh.csv", delimiter=",", skiprows=1)[:2200, 1].reshape(
-        -1, 20
-    )
+    whales_m = np.loadtxt(folder / "whales_swh.csv", delimiter=",", skiprows=1, max_rows=2200)
+    whales_m = whales_m[:, 1].reshape(-1, 20)
     single_m = columns(geos3proc.run(path, frames=1))["swh_m"][:2200].reshape(-1, 20)
     second_m = columns(geos3proc.run(path))["swh_m"][:110]
     for name, value in {

@@ -3,7 +3,6 @@
 import time
 from collections.abc import Callable, Iterator
 from dataclasses import replace
-
 from typing import Any
 
 import numpy as np
@@ -63,11 +62,11 @@ def brown_twice(waveform: Floats, gate_m: Floats, decay_per_m: float) -> Floats:
         return float(np.sum((noise + amplitude / 2 * rise * fall - power[:gates]) ** 2))
 
     for gates in (edge + 6, edge + 30):
-        found = minimize(cost, [gate_m[edge], 0.6, 1.0], (gates,), "Nelder-Mead", tol=1e-10)
+        found = minimize(cost, [gate_m[edge], 0.6, 1.0], (gates,), "Nelder-Mead")
     return found.x
 
 
-def _prepared(
+def prepared(
     scene: dict[str, Any], frames: int, estimator: str
 ) -> tuple[pa.Table, Fitter, Averages]:
     with simulated(**scene) as (path, *_, biases):
@@ -85,7 +84,7 @@ def _prepared(
 
 def fitter_rows() -> Iterator[list[object]]:
     """Rows of the table of speeds."""
-    _, fitter, averages = _prepared({"frames": 1800, "swh_m": (1, 9)}, 3, "least_squares")
+    _, fitter, averages = prepared({"frames": 1800, "swh_m": (1, 9)}, 3, "least_squares")
     starts, theirs = fitter.template.first_guess(averages), []
 
     def loop() -> None:
@@ -95,11 +94,13 @@ def fitter_rows() -> Iterator[list[object]]:
 
     ours_s, loop_s = best_s(lambda: fitter.fit(averages)), best_s(loop, 2)
     apart_m = 4 * np.abs(fitter.fit(averages).parameters[:, SIGMA] - np.array(theirs)[:, SIGMA])
-    note = f"SWH_R differs by {1000 * np.nanmedian(apart_m):.1f} mm (median), {1000 * np.nanmax(apart_m):.0f} mm at most"
+    note = "SWH_R apart: median {:.1f} mm, most {:.0f} mm".format(
+        *1000 * np.nanquantile(apart_m, [0.5, 1])
+    )
     yield ["fitter / `least_squares` loop, speed", "≥ 30", f"{loop_s / ours_s:.0f}", note]
 
     scene = {"instrument": "cryosat2", "frames": 6000, "swh_m": (1, 6), "noise_floor": 0.01}
-    table, fitter, averages = _prepared(scene, 1, "gls")
+    table, fitter, averages = prepared(scene, 1, "gls")
     gate_m, decay = fitter.weighting.gate_m, fitter.template.decay_per_m
     sample = averages.power[::60, 0].astype(float)
     loop_rate = len(sample) / best_s(lambda: [brown_twice(w, gate_m, decay) for w in sample], 2)

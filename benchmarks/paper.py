@@ -1,4 +1,4 @@
-"""The numbers of Walsh (1979), recomputed with this project's simulator and the paper's procedure."""
+"""The numbers of Walsh (1979), recomputed on simulated passes by the paper's procedure."""
 
 import math
 from collections.abc import Iterator
@@ -93,12 +93,11 @@ def tracker_rows() -> Iterator[Row]:
     at = rough["anomaly"].reshape(-1, 3).any(axis=1)
     square_m2 = np.nanmean(sea_state.signed_square(rough["swh_eq1_m"][at]))
     yield ["Eq. 1's SWH² at an anomaly, 3.5 m sea", "−13.9 m²", f"{square_m2:.1f} m²", SET_UP]
-    yield [
-        "SWH there after realignment",
-        "about 3.5 m",
-        f"{np.nanmean(rough['swh_m'][at]):.2f} m",
-        TEST,
-    ]
+    robust = stages(swh_m=3.5, anomalies=100, preset="default")
+    ours = (
+        f"{np.nanmean(rough['swh_m'][at]):.2f} m (default: {np.nanmean(robust['swh_m'][at]):.2f} m)"
+    )
+    yield ["SWH there after realignment", "about 3.5 m", ours, TEST]
     ranges = columns(geos3proc.retrack(rough["debiased"]))
     noisy = np.repeat(rough["anomaly"], 320)[15::30]
     for name, claim, rows in (("noisy", "helps much", noisy), ("typical", "helps little", ~noisy)):
@@ -117,10 +116,13 @@ def skewness_rows(scatter: Array, summaries: list[dict[str, Any]]) -> Iterator[R
     """Figures 17 and 19, and the forecast for Seasat."""
     one, three, nine = scatter[:, 0]
     yield ["Scatter of λ_R, calm, three frames (Figure 17)", "0.26", f"{three:.2f}", TEST]
-    yield ["The same, one frame", f"{0.26 * math.sqrt(3):.2f}", f"{one:.2f}", TEST]
+    best = np.nanstd(stages(swh_m=0.5, skewness=0.1, preset="default")["skewness_raw"])
+    yield ["The same by the default estimator", "0.26", f"{best:.2f}", TEST]
+    yield ["Scatter of λ_R, calm, one frame", f"{0.26 * math.sqrt(3):.2f}", f"{one:.2f}", TEST]
     yield ["Its power of the pulses averaged", "−0.5", f"{math.log(nine / one, 9):.2f}", TEST]
     for (name, (_, skewness, hindcast_m)), found in zip(PASSES.items(), summaries, strict=True):
-        ours = f"{found['mean_skewness']:.2f} ± {found['mean_skewness_sd']:.2f}; {found['wavelength_m']:.0f} m"
+        ours = f"{found['mean_skewness']:.2f} ± {found['mean_skewness_sd']:.2f}"
+        ours += f"; {found['wavelength_m']:.0f} m"
         yield [
             f"Mean λ and L, pass {name} (Figure 19)",
             f"{skewness}; hindcast {hindcast_m} m",
@@ -186,7 +188,7 @@ def main() -> None:
             for frames in FIGURE_17_FRAMES
         ]
     )
-    summaries = [stages(frames=300, swh_m=h, skewness=s)["summary"] for h, s, _ in PASSES.values()]
+    summaries = [stages(swh_m=h, skewness=s)["summary"] for h, s, _ in PASSES.values()]
     rows = [*arithmetic_rows(), *tracker_rows(), *skewness_rows(scatter, summaries)]
     print_table(
         "The paper's numbers, and ours from simulated passes",

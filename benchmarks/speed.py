@@ -83,7 +83,10 @@ def throughput_rows(work: Path, cpus: set[int]) -> Iterator[Row]:
     pulses = PASSES * FRAMES * PULSES
 
     def pace(time_s: float) -> str:
-        return f"{pulses / time_s / 1e6:.2f} M pulses/s; mission in {MISSION_PULSES / pulses * time_s / 60:.0f} min (extrapolated)"
+        minutes = MISSION_PULSES / pulses * time_s / 60
+        return (
+            f"{pulses / time_s / 1e6:.2f} M pulses/s; mission in {minutes:.0f} min (extrapolated)"
+        )
 
     yield ["the floor", "", 1.0, f"{pulses / floor_s / 1e6:.1f} M pulses/s"]
     yield ["`run` / floor", "≤ 8", all_s / floor_s, pace(all_s)]

@@ -33,17 +33,21 @@ def calibrate(
         calibration.found.append(f"{' and '.join(held)}, held as given")
     usable, settings = _survey_gates(paths, options, calibration)
 
-    found = checked_values(calibration.values) | {"derive.method": "auto"}
-    options = replace(options, values={**options.values, **found})
-    tracker, pulse = TrackerSurvey(), PulseSurvey(settings, calibration)
-    for _, frames in _passes(usable, options, calibration):
-        tables = dict(stages_from(frames, options))
-        tracker.add(tables["fit"], tables["derive"])
+    def tables(frames: pa.Table) -> dict[str, pa.Table]:
+        found = checked_values(calibration.values) | {"derive.method": "auto"}
+        return dict(stages_from(frames, replace(options, values={**options.values, **found})))
+
+    pulse = PulseSurvey(settings, calibration)
     for segment in calm:
         for _, frames in _passes([segment.path], options, calibration):
-            pulse.add(segment, dict(stages_from(frames, options))["fit"])
+            pulse.add(segment, tables(frames)["fit"])
             calibration.credit(Provenance.of(frames), segment.describe())
     pulse.conclude(pulse_width)
+
+    tracker = TrackerSurvey()  # Last, since its table of heights rests on the pulse's width.
+    for _, frames in _passes(usable, options, calibration):
+        stages = tables(frames)
+        tracker.add(stages["fit"], stages["derive"])
     tracker.conclude(calibration)
     if not calibration.values:
         raise InputError(

@@ -138,6 +138,8 @@ class Fitter:
         """The weights follow the model, so a step is judged by the weights that proposed it."""
         template, weighting, free = self.template, self.weighting, self.template.free
         low, high = self._limits(data)
+        placed = precision[:, EPOCH, EPOCH] > 0  # A prior can place an edge beyond the gates.
+        low[placed, EPOCH], high[placed, EPOCH] = -np.inf, np.inf
         parameters = np.clip(start, low, high)
         outcome = np.where(np.isnan(start).any(axis=1), Outcome.NO_EDGE, Outcome.NOT_CONVERGED)
         step, length = np.zeros_like(start), np.ones(len(start))

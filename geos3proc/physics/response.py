@@ -99,7 +99,12 @@ class SincResponse:
     ) -> list[Floats]:
         """See `Response.shape`."""
         real = epoch_m.dtype
-        omega, sign = self._omega.astype(real), self._sign.astype(real)
+        # A rough sea leaves nothing of the higher harmonics.
+        sea_m2 = max(
+            float(np.fmin.reduce(variance_m2, None, initial=1e3)) - self._pulse_variance_m2, 0
+        )
+        kept = max(2, np.count_nonzero(self._omega**2 * sea_m2 / 2 < -math.log(np.finfo(real).eps)))
+        omega, sign = self._omega[:kept].astype(real), self._sign[:kept].astype(real)
         d_dr = 1j * omega
         cubed = d_dr**3 / 6
 
@@ -122,5 +127,5 @@ class SincResponse:
         if terms > 4:
             np.multiply(skewed * pole, self._cut_m * cut_off - antenna, out=spectra[4])
         flat = spectra[:terms].view(real).reshape(-1, 2 * len(omega))
-        shapes = flat @ self._waves.astype(real)
+        shapes = flat @ self._waves[: 2 * kept].astype(real)
         return list(shapes.reshape(terms, *sea.shape[:-1], len(self.gate_m)))

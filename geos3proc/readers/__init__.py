@@ -64,15 +64,14 @@ def _kind(head: bytes, options: Options) -> Kind:
         return "netcdf"
     if head.startswith(PARQUET_MAGIC):
         return "parquet"
-    if head.startswith(frame_file.MAGIC) and not options.ingest.layout:
+    layout = bool(options.ingest.layout)
+    if head.startswith(frame_file.SIGNATURE) or (frame_file.SIGNATURE in head and not layout):
         return "frames"
     from geos3proc.readers.text import is_text
 
     if is_text(head):
         return "text"
-    if options.ingest.layout and not head.startswith(frame_file.SIGNATURE):
-        return "layout"
-    return "frames" if frame_file.SIGNATURE in head else "unknown"
+    return "layout" if layout else "frames" if head.startswith(frame_file.MAGIC) else "unknown"
 
 
 def _decode(data: bytes, options: Options) -> Frames:
@@ -85,12 +84,12 @@ def _decode(data: bytes, options: Options) -> Frames:
         from geos3proc.readers.layout import read_layout
 
         return read_layout(data, options)
+    if kind == "frames" or (kind != "parquet" and frame_file.SIGNATURE in data):
+        return frame_file.decode(data)
     if kind in ("text", "parquet"):
         from geos3proc.readers import table
 
         return (table.read_text if kind == "text" else table.read_parquet)(data, options)
-    if kind == "frames" or frame_file.SIGNATURE in data:
-        return frame_file.decode(data)
     raise InputError(
         "not a frame file, netCDF product or table; for other binary records, give --layout"
     )

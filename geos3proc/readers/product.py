@@ -34,9 +34,15 @@ def read_product(data: bytes, options: Options) -> Frames:
             # The library would unpack in single precision, and mask values that only
             # happen to equal a type's default fill.
             dataset.set_auto_maskandscale(False)
+            if dataset.data_model.startswith("NETCDF3") and _data_bytes(dataset) > len(data):
+                raise OSError  # The library would make up what is missing from a classic file.
             return _Reader(dataset, _recognise(dataset, products), netcdf.default_fillvals).frames()
     except (OSError, RuntimeError) as error:
         raise InputError("the netCDF file is cut short or damaged") from error
+
+
+def _data_bytes(dataset: Any) -> int:
+    return sum(int(v.size) * v.dtype.itemsize for v in dataset.variables.values())
 
 
 def _find(dataset: Any, path: str) -> Any:

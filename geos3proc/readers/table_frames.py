@@ -217,8 +217,7 @@ def _range_m(
     if role == "rse":
         return np.where(np.isnan(length_m), np.nan, np.nancumsum(length_m)), True
 
-    levels_m = np.unique(length_m[np.isfinite(length_m)])
-    if len(length_m) > 20 and np.diff(levels_m).min(initial=np.inf) > 0.99:
+    if len(length_m) > 20 and not np.nansum(length_m % 1):
         raise InputError(
             f"{name} is rounded to a metre or more, too coarse to realign by; "
             "save it with its decimals, or remove the column"

@@ -21,7 +21,7 @@ _INCLINATION = math.radians(115)
 # The loop's gain and its own noise, both in edge widths, are chosen to give the paper's K.
 _LOOP_GAIN, _LOOP_NOISE = 0.45, 0.228
 _SLOW_TRACKER_M = 0.08
-_ANOMALY_M, _ANOMALY_S = -7.0, 0.33
+_ANOMALY_M, _ANOMALY_S = -7.0, 0.37
 _SEAS_AT_ONCE = 64
 
 

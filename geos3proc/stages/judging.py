@@ -1,7 +1,5 @@
 """Decide which averages are the sea's, and which can be trusted."""
 
-import numpy as np
-
 from geos3proc.arrays import Array, Bools, Floats
 from geos3proc.physics.geometry import antenna_decay_per_m
 from geos3proc.physics.runs import Runs
@@ -15,6 +13,7 @@ _NOT_OCEAN_MISFIT = 4  # times that of a poor fit
 _NARROWEST_EDGE = 0.8  # of the pulse
 _SEA_SKEWNESS = (-0.75, 1.5)  # of λ_R; echoes from within snow drag it below
 _LEAST_SIGNAL_TO_NOISE = 0.5
+_MAJORITY = 0.7  # more than a shore gives the sea beside it
 _NOISY = 1 / 3
 _FULL_AVERAGE = 0.96
 
@@ -74,5 +73,6 @@ def _among_misshapen(fits: FitColumns, settings: Settings) -> Bools:
         Runs.of(fits["segment"]),
         settings.realign.long_frames // settings.realign.frames,
     )
-    outvoted: Bools = segments.neighbour_sum(judged * np.where(sea, -1, 1), 2 * reach) > 0
+    against, votes = (segments.neighbour_sum(x, 2 * reach) for x in (judged & ~sea, judged))
+    outvoted: Bools = against > _MAJORITY * votes
     return outvoted

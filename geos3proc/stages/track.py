@@ -15,7 +15,7 @@ from geos3proc.stages.ordering import breaks, seconds
 from geos3proc.store.columns import gate_names
 from geos3proc.store.convert import to_numpy
 
-_RANGE_JUMP_M = 20.0  # between waveforms: the tracker has found a new surface
+_RANGE_JUMP_M = 35.0  # between waveforms: more than any servo step, so a new surface
 _POSITION_REACH_S = 20.0  # furthest that a position is carried from where it is known
 
 

@@ -1,0 +1,53 @@
+import os
+
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
+import pytest
+from click.testing import CliRunner
+
+import geos3proc
+from geos3proc.cli import cli
+from tests.support import ROOT, Simulated
+
+
+@pytest.fixture(scope="session")
+def reference():
+    folder = ROOT.parent / "shared" / "reference"
+    if not folder.is_dir():
+        pytest.skip("the reference data are not beside the checkout, in ../shared/reference")
+    return folder
+
+
+@pytest.fixture(scope="session")
+def simulate(tmp_path_factory):
+    """Makes a simulated pass once for each distinct scene."""
+    made = {}
+
+    def make(name="pass.bin", **scene):
+        key = repr((name, sorted(scene.items())))
+        if key not in made:
+            made[key] = Simulated(
+                *geos3proc.simulate(tmp_path_factory.mktemp("sea") / name, **scene)
+            )
+        return made[key]
+
+    return make
+
+
+@pytest.fixture(scope="session")
+def short(simulate):
+    """Thirty frames of a 4 m sea."""
+    return simulate(frames=30, swh_m=4, seed=3)
+
+
+@pytest.fixture
+def command(tmp_path, monkeypatch):
+    """Runs the command line in an empty folder, and checks its exit status."""
+    monkeypatch.chdir(tmp_path)
+
+    def run(*words, status=0, stdin=None):
+        result = CliRunner().invoke(cli, list(map(str, words)), stdin, catch_exceptions=False)
+        assert result.exit_code == status, result.output
+        return result
+
+    return run

@@ -1,0 +1,74 @@
+"""Helpers for the tests."""
+
+import subprocess
+import sys
+import time
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+import geos3proc
+from benchmarks.common import columns, rms
+from geos3proc.readers.frame_file import HIGH_RATE
+from geos3proc.store.provenance import Provenance
+
+__all__ = ["columns", "rms"]
+
+ROOT = Path(__file__).resolve().parents[1]
+PROGRAM = [sys.executable, "-m", "geos3proc"]
+
+
+class Simulated(NamedTuple):
+    path: Path
+    truth: Path
+    ranges: Path
+    biases: Path
+
+    def records(self, kind=HIGH_RATE):
+        return np.fromfile(self.path, kind)
+
+    def waves(self, path=None, **choices):
+        """The waves of this pass, or of a changed copy, with the true biases removed."""
+        return waves(path or self.path, calibration=self.biases, **choices)
+
+
+def waves(path, **choices):
+    """A pass's waves as arrays, with its provenance under "about"."""
+    table = geos3proc.run(path, **choices)
+    return columns(table) | {"about": Provenance.of(table)}
+
+
+def read_csv(path):
+    return np.genfromtxt(path, delimiter=",", names=True)
+
+
+def per_average(truth_path, name="swh_m", frames=3):
+    return read_csv(truth_path)[name].reshape(-1, frames).mean(axis=1)
+
+
+def flagged(result, flag):
+    return np.array([flag in words.split() for words in result["flags"]])
+
+
+def start(*words, **keywords):
+    """The program as a real process."""
+    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
+    return subprocess.Popen([*PROGRAM, *map(str, words)], **pipes | keywords)
+
+
+def finish(process):
+    """Exit status, standard output and standard error."""
+    try:
+        out, err = process.communicate(timeout=120)
+    finally:
+        process.kill()
+    return process.returncode, out, err
+
+
+def wait_for(condition, seconds=60):
+    deadline = time.monotonic() + seconds
+    while not (value := condition()):
+        assert time.monotonic() < deadline, "waited in vain"
+        time.sleep(0.005)
+    return value

@@ -1,0 +1,86 @@
+"""Exports and plots."""
+
+import csv
+import shutil
+from pathlib import Path
+
+import numpy as np
+import pytest
+import xarray
+
+import geos3proc
+from geos3proc.analysis.plots import FIGURES, canvas, overview
+from geos3proc.simulator.output import sealed
+from tests.support import columns
+
+
+@pytest.fixture
+def products(short, command):
+    """Two passes, one with an alarming name and a stretch of land."""
+    records = short.records()
+    records["header"]["status"][:3] = 2
+    sealed(records).tofile("=1+$x$.bin")
+    for path in ("=1+$x$.bin", short.path):
+        command("run", path, "--calibration", short.biases)
+    tables = [columns(geos3proc.read(path)) for path in sorted(Path("out").glob("*/waves.parquet"))]
+    return {name: np.concatenate([table[name] for table in tables]) for name in tables[0]}
+
+
+def test_csv(products, command):
+    command("export", "out", "-o", "all.csv")
+    with open("all.csv", newline="", encoding="utf-8") as file:
+        rows = list(csv.DictReader(file))
+    np.testing.assert_array_equal([float(row["swh_m"] or "nan") for row in rows], products["swh_m"])
+    assert {row["source"] for row in rows} == {"'=1+$x$.bin", "pass.bin"}
+    assert rows[0]["time"] == "1976-02-19T12:00:04.795000Z"
+    assert float(rows[1]["longitude"]) == products["longitude"][1]
+    assert "19 rows" in command("export", "out", "-o", "good.csv", "--min-quality", 2).stdout
+
+
+def test_netcdf(products, command):
+    command("export", "out", "-o", "all.nc")
+    with xarray.open_dataset("all.nc") as dataset:
+        np.testing.assert_array_equal(dataset["time"], products["time"])
+        np.testing.assert_array_equal(dataset["swh_m"], products["swh_m"])
+        assert set(dataset.coords) == {"time", "latitude", "longitude"}
+        assert dataset["swh_m"].standard_name == "sea_surface_wave_significant_height"
+        assert dataset["quality"].flag_meanings == "undefined bad acceptable good"
+        masks = dict(
+            zip(dataset["flags"].flag_meanings.split(), dataset["flags"].flag_masks, strict=True)
+        )
+        said = [
+            " ".join(flag for flag, mask in masks.items() if bits & mask)
+            for bits in dataset["flags"].values
+        ]
+        assert said == list(products["flags"])
+        assert list(dataset["source"].values) == list(products["source"])
+        assert dataset.history.count("derive:") == 2
+
+
+def test_a_pass_with_no_times_exports_and_plots(short, command):
+    np.savetxt("matrix.txt", short.records()["gates"].reshape(-1, 16)[:2000] / 10, "%.1f")
+    command("run", "matrix.txt", "--instrument", "geos3", "--keep", "final")
+    command("export", "out", "-o", "all.nc")
+    with xarray.open_dataset("all.nc") as dataset:
+        assert np.isnat(dataset["time"].values).all()
+    assert command("plot", "out/matrix", "--figure", "all").stdout == "out/matrix/overview.png\n"
+    assert "--keep all" in command("plot", "out/matrix", "--figure", "lookup", status=1).stderr
+
+
+def test_every_figure_and_format(products, command):
+    command("plot", "out/=1+$x$", "--figure", "all", "-o", "pictures")
+    assert {path.stem for path in Path("pictures").iterdir()} == set(FIGURES)
+    for form, magic in (("png", b"\x89PNG"), ("svg", b"<?xml"), ("pdf", b"%PDF")):
+        command("plot", "out/pass", "--figure", "biases", "-o", f"biases.{form}")
+        assert Path(f"biases.{form}").read_bytes().startswith(magic)
+    assert ".png" in command("plot", "out/pass", "-o", "x.gif", status=2).stderr
+    shutil.rmtree("out/pass")
+    assert "not a pass's output folder" in command("plot", "out/pass", status=1).stderr
+
+
+def test_the_overview_shows_the_passs_own_numbers(products):
+    axes = overview.overview(canvas.PassFolder(Path("out/pass"))).axes
+    lines = {line.get_label(): line.get_ydata() for panel in axes for line in panel.lines}
+    np.testing.assert_array_equal(lines["each average"], products["swh_m"][10:])
+    np.testing.assert_array_equal(lines["look-up"], products["swh_lookup_m"][10:])
+    assert lines["fit"].max() == pytest.approx(1.05, abs=0.06)
