@@ -103,7 +103,7 @@ class SincResponse:
         sea_m2 = max(
             float(np.fmin.reduce(variance_m2, None, initial=1e3)) - self._pulse_variance_m2, 0
         )
-        kept = max(2, np.count_nonzero(self._omega**2 * sea_m2 / 2 < -math.log(np.finfo(real).eps)))
+        kept = max(2, int(np.sum(self._omega**2 * sea_m2 / 2 < -math.log(np.finfo(real).eps))))
         omega, sign = self._omega[:kept].astype(real), self._sign[:kept].astype(real)
         d_dr = 1j * omega
         cubed = d_dr**3 / 6

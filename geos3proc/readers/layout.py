@@ -15,7 +15,7 @@ from geos3proc.settings import Options
 from geos3proc.settings.schema import Instrument
 
 _MISFIT = "the layout does not fit"
-_MOST_SERVO_MISMATCH_M = 5.0
+_MOST_SERVO_MISMATCH = 4  # typical steps: room for an archive that counts them from another pulse
 _MOST_STEP_M = 10.0
 
 
@@ -185,9 +185,12 @@ def _ranges(values: dict[str, Floats]) -> Floats:
     range_m = values["range_m"][:, :1] + integrate_servo_error(steps_m)
     mismatch_m = np.abs(range_m[1:, 0] - range_m[:-1, -1] - steps_m[1:, 0])
     mismatch_m = mismatch_m[np.isfinite(mismatch_m)]
-    if len(mismatch_m) > 2 and np.median(mismatch_m) > _MOST_SERVO_MISMATCH_M:
+    if (
+        len(mismatch_m) > 2
+        and np.median(mismatch_m) > _MOST_SERVO_MISMATCH * np.nanmedian(np.abs(steps_m)) + 0.01
+    ):
         raise InputError(
-            f"{_MISFIT}: rse_m misses the next record's range_m by {np.median(mismatch_m):.0f} m; "
+            f"{_MISFIT}: rse_m misses the next record's range_m by {np.median(mismatch_m):.2g} m; "
             "check their scales and signs"
         )
     flat: Floats = range_m.ravel()
