@@ -6,7 +6,7 @@ SAMPLE_OPTIONS := --frames 300 --swh 2,8,5 --skewness 0.15,0.45,0.25 --anomalies
 .PHONY: run test lint bench paper sample tables pictures clean
 
 run: $(VENV)/.core
-	$(BIN)/geos3proc run sample_data/pass.bin --set ingest.simulated=true
+	$(BIN)/geos3proc run sample_data/pass.bin
 
 test: $(VENV)/.dev
 	$(BIN)/python -m pytest -n auto

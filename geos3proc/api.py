@@ -3,13 +3,18 @@
 import warnings
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
-from typing import Any, Literal, TypedDict, Unpack
+from typing import TYPE_CHECKING, Any, Literal, TypedDict, Unpack
 
 import pyarrow as pa
 
+from geos3proc.errors import refuse_to_overwrite
+from geos3proc.settings import Options
 from geos3proc.stages import pipeline
 from geos3proc.stages.choices import gather_options, with_timing
 from geos3proc.store import files
+
+if TYPE_CHECKING:
+    from geos3proc.calibration.report import Calibration
 
 PathLike = str | Path
 
@@ -85,19 +90,35 @@ def calibrate(
     **choices: Unpack[Choices],
 ) -> dict[str, Any]:
     """Write a calibration file, and return its values by dotted key. A bad input is a warning."""
+    inputs = map(Path, [paths] if isinstance(paths, str | Path) else paths)
+    result = write_calibration(
+        inputs, Path(output), calm, pulse_width, timing, gather_options(**choices)
+    )
+    for failure in result.failures:
+        warnings.warn(failure, stacklevel=2)
+    return result.values
+
+
+def write_calibration(
+    inputs: Iterable[Path],
+    output: Path,
+    calm: Iterable[tuple[PathLike, float]],
+    pulse_width: bool,
+    timing: PathLike | None,
+    options: Options,
+) -> "Calibration":
+    """The work of `calibrate`, with all that the command prints. Not public."""
     from geos3proc.archive.discovery import find_passes
     from geos3proc.calibration import survey
     from geos3proc.calibration.pulse import CalmSegment
 
-    options = gather_options(**choices)
     options = options if timing is None else with_timing(options, Path(timing))
-    inputs = map(Path, [paths] if isinstance(paths, str | Path) else paths)
-    passes = [path for path, _ in find_passes(inputs, options)]
-    result = survey.calibrate(passes, options, [CalmSegment.parse(*c) for c in calm], pulse_width)
-    result.write(Path(output))
-    for failure in result.failures:
-        warnings.warn(failure, stacklevel=2)
-    return result.values
+    segments = [CalmSegment.parse(*segment) for segment in calm]
+    paths = [path for path, _ in find_passes(inputs, options)]
+    refuse_to_overwrite(output, paths + [segment.path for segment in segments])
+    result = survey.calibrate(paths, options, segments, pulse_width)
+    result.write(output)
+    return result
 
 
 def simulate(
@@ -144,9 +165,12 @@ def export(tables: pa.Table | Iterable[pa.Table], output: PathLike, *, min_quali
     """Join waves tables into a `.csv` or `.nc` file. Returns the number of rows."""
     from geos3proc.analysis.export import export as export_tables
 
-    return export_tables(
-        [tables] if isinstance(tables, pa.Table) else tables, Path(output), None, min_quality
-    )
+    def checked(table: pa.Table) -> pa.Table:
+        pipeline.checked_provenance(table, "derive", "export")
+        return table
+
+    waves = map(checked, [tables] if isinstance(tables, pa.Table) else tables)
+    return export_tables(waves, Path(output), None, min_quality)
 
 
 def plot(folder: PathLike, output: PathLike, *, figure: str = "overview") -> None:

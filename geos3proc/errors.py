@@ -1,6 +1,8 @@
 """The mistakes and mishaps that reach a user as one line, never as a traceback."""
 
 import importlib
+from collections.abc import Iterable
+from pathlib import Path
 from types import ModuleType
 
 
@@ -28,3 +30,9 @@ def import_extra(module: str, extra: str, purpose: str) -> ModuleType:
         raise InputError(
             f'{purpose} needs {module}: run pip install ".[{extra}]" in the geos3proc checkout'
         ) from error
+
+
+def refuse_to_overwrite(output: Path, inputs: Iterable[Path]) -> None:
+    """Stop before a command writes over what it reads."""
+    if output.exists() and any(path.exists() and output.samefile(path) for path in inputs):
+        raise SettingsError(f"{output}: is an input; choose another -o")

@@ -4,6 +4,7 @@ import gzip
 import json
 import os
 import shutil
+import sys
 from pathlib import Path
 
 import pyarrow.dataset
@@ -12,10 +13,10 @@ import pytest
 
 import geos3proc
 from geos3proc.archive import jobs
+from geos3proc.settings import Options
 from geos3proc.store.provenance import Source
 
 ALL = "ingest debias realign fit derive"
-pytestmark = pytest.mark.filterwarnings("ignore:.*use of fork:DeprecationWarning")
 
 
 @pytest.fixture
@@ -57,6 +58,7 @@ def test_a_folder_of_everything(short, simulate, command):
     }.items():
         Path("in", name).write_bytes(content)
     Path("in/loop").symlink_to(".")
+    Path("in/0_latest").symlink_to("1976")
     os.mkfifo("in/pipe")
 
     for state in ("done", "current"):
@@ -184,3 +186,41 @@ def test_a_failed_rerun_keeps_the_results_but_does_not_look_current(short, rerun
     shutil.copy(short.path, "pass.bin")
     assert rerun() == ""
     assert "NOT CURRENT" not in command("info", "out/pass").stdout
+
+
+def test_a_pass_that_turns_to_junk_in_a_folder_is_a_failure(short, command):
+    Path("in").mkdir()
+    shutil.copy(short.path, "in/pass")
+    command("run", "in")
+    Path("in/pass").write_text("<html>404</html>")
+    Path("in/new.bin").write_text("<html>404</html>")
+    command("run", "in", status=1)
+    assert [row["state"] for row in summary().values()] == ["failed", "failed"]
+
+
+def test_a_stopped_rerun_does_not_look_current(rerun, command, monkeypatch):
+    rerun()
+    with monkeypatch.context() as patch:
+        patch.setattr(jobs, "write_table", lambda *_: sys.exit(1))
+        with pytest.raises(SystemExit):
+            jobs.process(
+                jobs.Job(Path("pass.bin"), Path("out/pass"), Options({"realign.frames": 2}))
+            )
+    assert "stopped before it finished" in command("info", "out/pass").stdout
+    assert "last rerun failed" in command("plot", "out/pass", "--figure", "lookup").stderr
+
+
+def test_mistakes_do_not_condemn_good_results(rerun, command):
+    rerun()
+    command("run", "elsewhere/pass.bin", status=1)
+    assert summary()["pass"]["state"] == "done"
+    rerun("--set", "gates.amplitude_bias=1,2", status=2)
+    command("export", "out", "-o", "x.csv")
+    assert "is a file" in command("run", "pass.bin", "-o", "x.csv", status=2).stderr
+
+
+def test_replacing_another_inputs_results_is_never_silent(short, rerun, command):
+    rerun()
+    Path("other").mkdir()
+    Path("other/pass.bin").write_bytes(short.path.read_bytes()[:32_832])
+    assert "replace those of" in command("run", "other", "--quiet").stderr

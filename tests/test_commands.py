@@ -76,9 +76,7 @@ def test_an_earlier_stages_value_cannot_be_changed(short, command):
 
 def test_run_ends_with_the_pass_in_a_few_lines(simulate, command):
     sea = simulate(frames=300, swh_m=8, skewness=0.5)
-    lines = command(
-        "run", sea.path, "--calibration", sea.biases, "--set", "ingest.simulated=true"
-    ).stdout.splitlines()
+    lines = command("run", sea.path, "--calibration", sea.biases).stdout.splitlines()
     said = {line[:14].strip(): line[14:].split() for line in lines[1:]}
     assert "simulated" in lines[0]
     assert said["time"] == ["1976-02-19T12:00:04.795Z", "to", "1976-02-19T12:15:55.195Z"]

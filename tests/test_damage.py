@@ -103,7 +103,9 @@ def test_time_that_repeats_or_jumps_back(short, run, frames, shift_s):
     result = run(records)
     assert result["kept"] == all_but(11)
     assert (
-        flagged(result, "bad_time").sum() == result["damage"]["times that repeat or jump back"] == 1
+        flagged(result, "bad_time").sum()
+        == result["damage"]["frames whose time repeats or jumps"]
+        == 1
     )
 
 
@@ -244,3 +246,35 @@ def test_mutations_under_a_valid_checksum_never_crash(simulate, run, seed, kind)
             rng.integers(9), rng.integers(8, rng.choice([60, min(700, raw.shape[1]), raw.shape[1]]))
         ] = rng.integers(256)
     assert len(run(records)["swh_m"]) >= 3
+
+
+@pytest.mark.parametrize("lost", [(1,), (11,), (11, 12), (30,)])
+def test_a_leap_in_time_rejects_the_frames_that_leapt(short, run, lost):
+    records = short.records()
+    records["header"]["time_us"][np.array(lost) - 1] += 10**14
+    result = run(records)
+    assert result["kept"] == all_but(*lost)
+    assert result["about"].findings["summary"]["end"].startswith("1976")
+
+
+@pytest.mark.parametrize("ceiling_mv", [55, 70, 85])
+def test_saturation_at_low_rate(simulate, run, ceiling_mv):
+    records = simulate(frames=30, swh_m=4, seed=3, low_rate=True).records(LOW_RATE)
+    np.minimum(records["gates"], ceiling_mv, out=records["gates"])
+    result = run(records)
+    assert result["damage"]["saturated gates, counted in each frame"] >= 90
+    assert flagged(result, "bad_gate").all()
+
+
+def test_a_gate_that_drops_out_for_part_of_each_frame(short, run):
+    records = short.records()
+    records["gates"][:, 260:, 10] = 0
+    assert run(records)["damage"] == {"dead gates, counted in each frame": 30}
+
+
+def test_stuck_servo_errors_are_not_realigned_by(short, run):
+    records = short.records()
+    records["rse_mm"][9:] = 0
+    result = run(records)
+    assert result["damage"]["frames whose servo errors are stuck"] == 21
+    assert list(result["swh_method"]) == ["realigned"] * 3 + ["lookup"] * 7

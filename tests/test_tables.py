@@ -181,6 +181,7 @@ def test_a_few_bad_cells_cost_only_their_pulses(sea, rows, tmp_path):
     assert result["about"].damage == {
         "rows with the wrong number of cells": 1,
         "samples that are missing": 3,
+        "waveforms with no range": 1,
     }
 
 

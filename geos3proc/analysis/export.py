@@ -5,35 +5,43 @@ import re
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 
-import numpy as np
 import pyarrow as pa
 
 from geos3proc.errors import InputError, SettingsError
 from geos3proc.stages.pipeline import checked_provenance
 from geos3proc.store.columns import WAVES
-from geos3proc.store.convert import TIMESTAMP, to_numpy
-from geos3proc.store.files import atomic, blaming, read_table
-from geos3proc.store.provenance import FAILED_NAME, FILE_NAMES
+from geos3proc.store.convert import to_numpy, to_plain
+from geos3proc.store.files import atomic, blaming, last_failure, read_table
+from geos3proc.store.provenance import FILE_NAMES
 
 # What a spreadsheet would run as a formula, or turn into a number or a date.
 _NOT_TEXT = re.compile(r"\s*[=+\-@]|[\t\r\n]|[\d\s.,:/eE+-]+$")
 
 
-def find_waves(inputs: Iterable[Path]) -> tuple[list[Path], list[Path]]:
-    """Waves files at or below the inputs: those to export, and those whose last rerun failed."""
-    paths: dict[Path, Path] = {}
+def read_all(inputs: Iterable[Path], failures: list[str]) -> Iterator[pa.Table]:
+    """The waves at or below the inputs, one at a time. What cannot be used goes to `failures`."""
+    seen: set[Path] = set()
     for given in inputs:
-        found = sorted(given.rglob(FILE_NAMES["derive"])) if given.is_dir() else [given]
-        if not found:
-            raise InputError(f"{given}: holds no {FILE_NAMES['derive']}")
-        paths |= {path.resolve(): path for path in found}
-    stale = {path for path in paths.values() if path.with_name(FAILED_NAME).exists()}
-    return [path for path in paths.values() if path not in stale], sorted(stale)
+        paths = (
+            sorted(filter(Path.is_file, given.rglob(FILE_NAMES["derive"])))
+            if given.is_dir()
+            else [given]
+        )
+        if not paths:
+            failures.append(f"{given}: holds no {FILE_NAMES['derive']}")
+        for path in paths:
+            if path.resolve() not in seen:
+                seen.add(path.resolve())
+                try:
+                    yield _read(path)
+                except InputError as error:
+                    failures.append(str(error))
 
 
-def read_waves(path: Path) -> pa.Table:
-    """A waves table from its file."""
+def _read(path: Path) -> pa.Table:
     with blaming(path):
+        if failure := last_failure(path.parent):
+            raise InputError(f"left out, as {failure}")
         table = read_table(path)
         checked_provenance(table, "derive", "export")
     return table
@@ -54,7 +62,6 @@ def export(tables: Iterable[pa.Table], path: Path, form: str | None, min_quality
 
 def _filtered(tables: Iterable[pa.Table], min_quality: int) -> Iterator[pa.Table]:
     for table in tables:
-        checked_provenance(table, "derive", "export")
         yield table.filter(to_numpy(table["quality"]) >= min_quality) if min_quality else table
 
 
@@ -70,10 +77,7 @@ def _write_csv(tables: Iterable[pa.Table], path: Path) -> int:
 
 
 def _cells(column: pa.ChunkedArray) -> list[object]:
-    if column.type == TIMESTAMP:
-        texts = np.datetime_as_string(to_numpy(column), "us", "UTC").tolist()
-        return [None if text == "NaT" else text for text in texts]
-    values: list[object] = column.to_pylist()
+    values = to_plain(column, "us")
     if pa.types.is_string(column.type):
         return [
             f"'{text}" if isinstance(text, str) and _NOT_TEXT.match(text) else text

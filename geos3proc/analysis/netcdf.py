@@ -54,7 +54,7 @@ _ATTRIBUTES: dict[str, dict[str, Any]] = {
 def write_netcdf(tables: Iterable[pa.Table], path: Path) -> int:
     """Write the tables' rows, and return how many there were."""
     netcdf = import_extra("netCDF4", "netcdf", "writing netCDF")
-    path.touch()  # The library calls every failure to create a file "permission denied".
+    path.write_bytes(b"\0")  # The library calls every failure to create a file "permission denied".
     try:
         with netcdf.Dataset(path, "w") as dataset:
             _define(dataset)

@@ -15,11 +15,11 @@ from geos3proc.stages.ingest import describe_counts
 from geos3proc.stages.pipeline import read_pass
 from geos3proc.stages.summary import Summary
 from geos3proc.store.convert import to_numpy
-from geos3proc.store.files import blaming, open_parquet, read_table
+from geos3proc.store.files import blaming, last_failure, open_parquet, read_table
 from geos3proc.store.provenance import (
-    FAILED_NAME,
     FILE_NAMES,
     METADATA_KEY,
+    SUMMARY_NAME,
     Provenance,
     stored_record,
 )
@@ -55,19 +55,24 @@ def warnings(provenance: Provenance, *, serious_only: bool = False) -> list[str]
     lines = []
     if provenance.damage.keys() - ({"gaps"} if serious_only else set()):
         lines.append(f"damaged data ({describe_counts(provenance.damage)})")
-    summary = provenance.findings.get("summary")
-    if summary and not summary["kept"]:
-        lines.append(f"no usable ocean ({describe_counts(summary['rejected'])})")
+    if reason := no_ocean(provenance):
+        lines.append(reason)
     return lines
+
+
+def no_ocean(provenance: Provenance) -> str | None:
+    """Why no average of a derived pass was kept, if none was."""
+    summary = provenance.findings.get("summary")
+    if not summary or summary["kept"]:
+        return None
+    return f"no usable ocean ({describe_counts(summary['rejected'])})"
 
 
 def describe(path: Path, options: Options, *, all_settings: bool = False) -> str:
     """What `info` prints of an input, a stage file, a pass's folder or a summary."""
     if path.is_dir():
         held = [
-            path / name
-            for name in (FILE_NAMES["derive"], "summary.parquet")
-            if (path / name).exists()
+            path / name for name in (FILE_NAMES["derive"], SUMMARY_NAME) if (path / name).exists()
         ]
         path = held[0] if held else path
     stage = _stage_of(path)
@@ -139,8 +144,8 @@ def _stage_lines(path: Path, table: pa.Table, provenance: Provenance) -> Lines:
             f"version {provenance.format_version}, by geos3proc {provenance.program_version}",
         ),
     ]
-    if (note := path.with_name(FAILED_NAME)).is_file():
-        lines.append(("NOT CURRENT", f"its last rerun failed: {note.read_text('utf-8').strip()}"))
+    if failure := last_failure(path.parent):
+        lines.append(("NOT CURRENT", failure))
     return lines
 
 

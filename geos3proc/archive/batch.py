@@ -7,7 +7,7 @@ from pathlib import Path
 
 from geos3proc.archive import ledger
 from geos3proc.archive.discovery import assign_folders
-from geos3proc.archive.jobs import Job, Result, already_current, mark, process
+from geos3proc.archive.jobs import Job, Result, already_current, mark
 from geos3proc.settings import Options
 from geos3proc.store.provenance import printable
 
@@ -26,18 +26,23 @@ def plan(
     inputs: Iterable[Path], root: Path, options: Options, *, keep_all: bool, force: bool
 ) -> list[Job]:
     """A job for each pass among the inputs. Nothing is written."""
-    sources, earlier = assign_folders(inputs, root, options), ledger.read_rows(root)
-    return [
-        Job(
-            path,
-            folder,
-            options,
-            keep_all,
-            force,
-            ledger.last_seen(earlier.get(printable(folder.relative_to(root))), path),
+    earlier = ledger.read_rows(root)
+    sources = assign_folders(inputs, root, options, {row["input"] for row in earlier.values()})
+    jobs = []
+    for folder, path in sources.items():
+        row = earlier.get(printable(folder.relative_to(root)))
+        jobs.append(
+            Job(
+                path,
+                folder,
+                options,
+                keep_all,
+                force,
+                ledger.last_seen(row, path),
+                ledger.other_owner(row, path),
+            )
         )
-        for folder, path in sources.items()
-    ]
+    return jobs
 
 
 def execute(jobs: list[Job], workforce: Workforce) -> Generator[tuple[Job, Result], None, None]:
@@ -54,9 +59,6 @@ def execute(jobs: list[Job], workforce: Workforce) -> Generator[tuple[Job, Resul
         from geos3proc.archive.cluster import run_on_cluster
 
         results = run_on_cluster(stale, workforce.scheduler)
-    elif len(jobs) == 1:  # There are no others to shield from it.
-        yield jobs[0], process(jobs[0])
-        return
     else:
         from geos3proc.archive.pool import run_in_processes, usable_cpus
 

@@ -1,6 +1,7 @@
 """The same jobs on an existing Dask cluster that shares our file system."""
 
 import itertools
+import logging
 from collections.abc import Generator, Sequence
 from dataclasses import replace
 
@@ -15,6 +16,7 @@ _JOBS_IN_FLIGHT = 2000  # Keeps a large archive from swamping the scheduler.
 def run_on_cluster(jobs: Sequence[Job], address: str) -> Generator[tuple[Job, Result], None, None]:
     """Each job with its result, as they finish. Dask moves a dead worker's jobs to the others."""
     distributed = import_extra("distributed", "cluster", "--scheduler")
+    logging.getLogger("distributed").setLevel(logging.CRITICAL)  # Its errors become ours.
     try:
         client = distributed.Client(address, timeout=_CONNECT_S, set_as_default=False)
     except (OSError, ValueError) as error:

@@ -1,14 +1,14 @@
 """Find the passes among the inputs, and give each its output folder."""
 
 import os
-from collections.abc import Iterable, Iterator
+from collections.abc import Container, Iterable, Iterator
 from pathlib import Path
 
 from geos3proc.errors import InputError, SettingsError
 from geos3proc.readers import looks_like_pass
 from geos3proc.settings import Options
+from geos3proc.store.provenance import SUMMARY_NAME, printable
 
-SUMMARY_NAME = "summary.parquet"
 _BEING_COPIED = (".part", ".partial", ".tmp", ".crdownload", ".filepart")
 
 
@@ -19,26 +19,37 @@ def pass_name(path: Path) -> str:
 
 
 def find_passes(
-    inputs: Iterable[Path], options: Options, skip: Path | None = None
+    inputs: Iterable[Path], options: Options, skip: Path | None = None, known: Container[str] = ()
 ) -> Iterator[tuple[Path, Path]]:
     """Each pass once, with its output folder relative to the root.
 
     A file that is named is always taken. In a folder, hidden files, `skip`, and what is plainly
-    not a pass are passed over. What cannot be looked at is taken, so that its failure is reported.
+    not a pass are passed over. What cannot be looked at, or is `known` to have been a pass, is
+    taken, so that its failure is reported.
     """
     seen: set[str] = set()
     for given in inputs:
-        found = _walk(given, options, skip) if given.is_dir() else [(given, Path())]
-        for path, below in found:
-            if (absolute := os.path.abspath(path)) not in seen:
-                seen.add(absolute)
+        searched = given.is_dir()
+        for path, below in _walk(given, skip) if searched else [(given, Path())]:
+            name = absolute_name(path)
+            if name not in seen and (not searched or name in known or _wanted(path, options)):
+                seen.add(name)
                 yield path, below / pass_name(path)
 
 
-def assign_folders(inputs: Iterable[Path], root: Path, options: Options) -> dict[Path, Path]:
+def absolute_name(path: Path) -> str:
+    """How the summary names an input."""
+    return printable(os.path.abspath(path))
+
+
+def assign_folders(
+    inputs: Iterable[Path], root: Path, options: Options, known: Container[str]
+) -> dict[Path, Path]:
     """The input of each output folder. Two that would share one are refused."""
+    if root.exists() and not root.is_dir():
+        raise SettingsError(f"{root}: is a file, but -o is a folder")
     sources: dict[Path, Path] = {}
-    for path, relative in find_passes(inputs, options, root):
+    for path, relative in find_passes(inputs, options, root, known):
         folder = root / relative
         if relative.parts[0] == SUMMARY_NAME:
             raise SettingsError(f"{path} would be written over {root / SUMMARY_NAME}; rename it")
@@ -50,32 +61,30 @@ def assign_folders(inputs: Iterable[Path], root: Path, options: Options) -> dict
     return sources
 
 
-def _walk(top: Path, options: Options, skip: Path | None) -> Iterator[tuple[Path, Path]]:
-    skipped = {os.path.realpath(skip)} - {os.path.realpath(top)} if skip else set()
+def _walk(top: Path, skip: Path | None) -> Iterator[tuple[Path, Path]]:
+    real_top = top.resolve()
+    entered = {skip.resolve()} - {real_top} if skip else set()
     unreadable: list[OSError] = []
-    for folder, subfolders, names in os.walk(top, onerror=unreadable.append, followlinks=True):
-        # Each real folder is entered once, however links lead to it.
-        if (real := os.path.realpath(folder)) in skipped:
+    for name, subfolders, names in os.walk(top, onerror=unreadable.append, followlinks=True):
+        folder = Path(name)
+        # Each real folder is entered once, and under its own name if it lies within the top.
+        real, below = folder.resolve(), folder.relative_to(top)
+        if real in entered or (real.is_relative_to(real_top) and real != real_top / below):
             subfolders.clear()
             continue
-        skipped.add(real)
+        entered.add(real)
         subfolders[:] = sorted(name for name in subfolders if not name.startswith("."))
-        below = Path(folder).relative_to(top)
         for name in sorted(names):
-            path = Path(folder, name)
-            if (
-                not name.startswith(".")
-                and not name.endswith(_BEING_COPIED)
-                and _wanted(path, options)
-            ):
-                yield path, below
-    for error in unreadable:
-        path = Path(error.filename)
+            if not name.startswith(".") and not name.endswith(_BEING_COPIED):
+                yield folder / name, below
+    for path in (Path(error.filename) for error in unreadable):
         yield path, path.relative_to(top).parent
 
 
 def _wanted(path: Path, options: Options) -> bool:
     try:
-        return looks_like_pass(path, options) if path.is_file() else not path.exists()
+        return (
+            looks_like_pass(path, options) if path.is_file() else path.is_dir() or not path.exists()
+        )
     except (OSError, InputError):
         return True

@@ -31,6 +31,8 @@ class Job:
     force: bool = False
     last_seen: Source | None = None
     """The input as an earlier run hashed it, which spares hashing a file that was only touched."""
+    displaces: str | None = None
+    """Another input whose results are in the folder."""
 
 
 @dataclass(frozen=True)
@@ -77,13 +79,20 @@ def process(job: Job) -> Result:
 
 
 def mark(job: Job, result: Result) -> None:
-    """Keep a note beside earlier results for as long as their rerun fails."""
+    """Keep a note beside earlier results for as long as their rerun fails.
+
+    Wrong settings, or the failure of some other input, say nothing against those results.
+    """
     note = job.folder / FAILED_NAME
     with contextlib.suppress(OSError):
         if result.state != "failed":
             note.unlink(missing_ok=True)
-        elif any((job.folder / name).exists() for name in FILE_NAMES.values()):
+        elif not (result.wrong_settings or job.displaces) and _has_results(job):
             note.write_text(printable(result.reason) + "\n", encoding="utf-8")
+
+
+def _has_results(job: Job) -> bool:
+    return any((job.folder / name).exists() for name in FILE_NAMES.values())
 
 
 def _attempt(job: Job) -> Result:
@@ -109,13 +118,16 @@ def _update(job: Job) -> Result:
             source = _unchanged_source(job, stored) or Source.of(job.path)
         current = [stage for stage in stored if _is_current(stage, stored[stage], source, job)]
 
-    written, wanted = [], _wanted(job)
+    written: list[str] = []
+    wanted = _wanted(job)
     if stale := [stage for stage in wanted if stage not in current]:
         for stage, table in _tables(stale[0], current, job):
             provenance = Provenance.of(table)
             if source is None or provenance.source.sha256 != source.sha256:
                 source, current = provenance.source, []  # New, or changed while we looked.
             if stage in wanted and stage not in current:
+                if not written and "derive" not in current:
+                    mark(job, Result("failed", "it was stopped before it finished"))
                 write_table(table, job.folder / FILE_NAMES[stage])
                 written.append(stage)
                 current.append(stage)

@@ -8,17 +8,19 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from geos3proc.archive.discovery import SUMMARY_NAME
+from geos3proc.analysis.report import no_ocean
+from geos3proc.archive.discovery import absolute_name
 from geos3proc.archive.jobs import Job, Result
 from geos3proc.archive.locks import locked
 from geos3proc.errors import InputError, NewerFormatError
 from geos3proc.stages.ingest import describe_counts
 from geos3proc.store.columns import SUMMARY, build_table
-from geos3proc.store.convert import TIMESTAMP, to_numpy, with_nulls
+from geos3proc.store.convert import TIMESTAMP, to_plain, with_nulls
 from geos3proc.store.files import PARTIAL_SUFFIX, blaming, open_parquet, write_table
 from geos3proc.store.provenance import (
     FORMAT_VERSION,
     METADATA_KEY,
+    SUMMARY_NAME,
     Source,
     printable,
     stored_record,
@@ -31,7 +33,7 @@ Row = dict[str, Any]
 def row_for(job: Job, result: Result, root: Path) -> Row:
     """A result as plain values, ready for JSON too."""
     row: Row = dict.fromkeys(SUMMARY) | {
-        "input": printable(os.path.abspath(job.path)),
+        "input": absolute_name(job.path),
         "output": printable(job.folder.relative_to(root)),
         "state": result.state,
         "reason": printable(result.reason) or None,
@@ -42,9 +44,7 @@ def row_for(job: Job, result: Result, root: Path) -> Row:
     waves, source = result.waves, result.source
     summary = waves.findings["summary"]
     return row | {
-        "reason": None
-        if summary["kept"]
-        else f"no usable ocean ({describe_counts(summary['rejected'])})",
+        "reason": no_ocean(waves),
         "instrument": waves.settings["instrument.name"],
         "simulated": waves.simulated,
         "n_averages": summary["averages"],
@@ -63,6 +63,14 @@ def row_for(job: Job, result: Result, root: Path) -> Row:
         "mtime_ns": source.mtime_ns,
         "ctime_ns": source.ctime_ns,
     }
+
+
+def other_owner(row: Row | None, path: Path) -> str | None:
+    """Another input, still in place, whose results an earlier run put in the same folder."""
+    if not row or not row["sha256"] or row["input"] == absolute_name(path):
+        return None
+    owner: str = row["input"]
+    return owner if os.path.isfile(owner) else None
 
 
 def last_seen(row: Row | None, path: Path) -> Source | None:
@@ -86,21 +94,21 @@ def read_rows(root: Path) -> dict[str, Row]:
         return {}
     if not set(SUMMARY) <= set(table.column_names):
         return {}
-    columns = [_plain(table[name]) for name in SUMMARY]
+    columns = [to_plain(table[name], "ms") for name in SUMMARY]
     rows = (dict(zip(SUMMARY, values, strict=True)) for values in zip(*columns, strict=True))
     return {row["output"]: row for row in rows}
 
 
 def update(root: Path, rows: list[Row]) -> None:
     """Add a run's rows to those of earlier runs whose inputs still exist."""
-    with blaming(root), locked(root, f".{SUMMARY_NAME}.lock"):
+    with blaming(root / SUMMARY_NAME), locked(root, f".{SUMMARY_NAME}.lock"):
         for leftover in root.glob(f".{SUMMARY_NAME}.*{PARTIAL_SUFFIX}"):
             leftover.unlink()
         fresh = {row["output"]: row for row in rows}
         kept = {
             k: row
             for k, row in read_rows(root).items()
-            if k not in fresh and os.path.exists(row["input"])
+            if k not in fresh and _still_there(row["input"])
         }
         merged = [row for _, row in sorted((kept | fresh).items())]
         values = {
@@ -118,11 +126,8 @@ def update(root: Path, rows: list[Row]) -> None:
         )
 
 
-def _plain(column: pa.ChunkedArray) -> list[Any]:
-    if column.type != TIMESTAMP:
-        return list(column.to_pylist())
-    texts = np.datetime_as_string(to_numpy(column), "ms", "UTC").tolist()
-    return [None if text == "NaT" else text for text in texts]
+def _still_there(name: str) -> bool:
+    return "\\x" in name or os.path.isfile(name)  # A name that is not text cannot be looked up.
 
 
 def _stored(values: list[Any], kind: pa.DataType) -> Any:

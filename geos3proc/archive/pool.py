@@ -43,7 +43,8 @@ def run_in_processes(
                     continue
                 job, attempt = worker.job, worker.attempt
                 result = worker.take() if worker.pipe in ready else None
-                if result and waiting:
+                # A damaged file may have harmed a library's memory: a failure retires its worker.
+                if result and result.state != "failed" and waiting:
                     worker.give(*waiting.popleft())
                 else:
                     workers.remove(worker)

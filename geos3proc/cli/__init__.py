@@ -33,6 +33,11 @@ class _Commands(click.Group):
         except Geos3procError as error:
             complain("error", str(error))
             ctx.exit(2 if isinstance(error, SettingsError) else 1)
+        except OSError as error:
+            if isinstance(error, BrokenPipeError):
+                raise  # Click ends quietly.
+            complain("error", f"{error.filename or 'output'}: {error.strerror}")
+            ctx.exit(1)
         except MemoryError:
             complain("error", "not enough memory")
             ctx.exit(1)
@@ -61,7 +66,14 @@ def main() -> None:
     # The matrices are small, and --jobs is the parallelism. This must precede numpy's import.
     os.environ.update(dict.fromkeys(_THREAD_LIMITS, "1"))
     # Leaving by an exception lets half-written files and workers be cleared up.
-    signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
+    for number in (signal.SIGTERM, signal.SIGHUP):
+        if signal.getsignal(number) is not signal.SIG_IGN:  # as under nohup
+            signal.signal(number, lambda number, _: sys.exit(128 + number))
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # Cron's locale may be plain ASCII.
-    cli(prog_name="geos3proc")
+    try:
+        cli(prog_name="geos3proc")
+    except SystemExit as ending:
+        if ending.code and isinstance(ending.code, int) and "netCDF4" in sys.modules:
+            os._exit(ending.code)  # After a damaged file, HDF5 can crash while it tidies up.
+        raise

@@ -1,6 +1,6 @@
 """Options that several commands share, and how trouble is printed."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -20,12 +20,6 @@ def complain(level: str, message: str) -> None:
     """One line on standard error, whatever a file name holds."""
     line = "".join(c if c.isprintable() else repr(c)[1:-1] for c in message)
     click.echo(f"geos3proc: {level}: {line}", err=True)
-
-
-def refuse_to_overwrite(output: Path, inputs: Iterable[Path]) -> None:
-    """Stop before a command writes over what it reads."""
-    if output.exists() and any(path.exists() and output.samefile(path) for path in inputs):
-        raise SettingsError(f"{output}: is an input; choose another -o")
 
 
 def _names(kind: str) -> Completer:

@@ -11,6 +11,7 @@ from typing import IO, TYPE_CHECKING, Any
 import click
 
 from geos3proc.cli.common import PATH, PROCESSING, READING, complain, shared_options
+from geos3proc.errors import InputError
 
 if TYPE_CHECKING:
     from geos3proc.archive.jobs import Job, Result
@@ -26,13 +27,13 @@ if TYPE_CHECKING:
     default="out",
     show_default=True,
     metavar="DIR",
-    help="Each pass is written to DIR/<input's stem>/.",
+    help="A pass goes to DIR/<its stem>/; the paths below a folder are mirrored.",
 )
 @click.option(
     "--files-from",
     type=click.File("rb"),
     metavar="FILE",
-    help="Read inputs from a list, one to a line; - is standard input.",
+    help="Read inputs from a list, in lines or NUL-ended; - is standard input.",
 )
 @shared_options(*PROCESSING, *READING)
 @click.option(
@@ -54,11 +55,11 @@ if TYPE_CHECKING:
 @click.option(
     "--timeout",
     "timeout_s",
-    type=click.FloatRange(0, min_open=True),
+    type=float,
     default=3600,
     show_default=True,
     metavar="SECONDS",
-    help="Fail a pass that holds up a worker process for this long.",
+    help="Fail a pass that takes this long (not on a cluster).",
 )
 @click.option(
     "--scheduler", metavar="ADDRESS", help="Run on this Dask cluster, which shares the file system."
@@ -85,11 +86,13 @@ def run(
     """
     if not inputs and files_from is None:
         raise click.UsageError("give a pass file, a folder or --files-from")
+    if not timeout_s > 0:
+        raise click.UsageError("--timeout must be above 0")
     from geos3proc.archive import batch, ledger
     from geos3proc.stages.choices import gather_options
 
     options = gather_options(**choices)
-    lists = [files_from] if files_from else [sys.stdin.buffer] if Path("-") in inputs else []
+    lists = ([files_from] if files_from else []) + [sys.stdin.buffer] * (Path("-") in inputs)
     paths = [path for path in inputs if path != Path("-")] + [
         p for f in lists for p in _listed(f.read())
     ]
@@ -97,18 +100,24 @@ def run(
     if not jobs:
         complain("warning", f"no passes found in {', '.join(map(str, paths[:3])) or 'the list'}")
 
-    rows, unusable_settings = [], 0
+    rows, recorded, unusable_settings, trouble = [], [], 0, False
     results = batch.execute(jobs, batch.Workforce(processes, timeout_s, scheduler))
     try:
         with contextlib.closing(results), _progress(len(jobs), quiet) as step:
             for job, result in results:
                 rows.append(ledger.row_for(job, result, root))
+                if not (job.displaces and result.state == "failed"):  # The other's row still holds.
+                    recorded.append(rows[-1])
                 unusable_settings += result.wrong_settings
-                with step():
+                with step(), contextlib.suppress(OSError):  # A full log must not stop the work.
                     _tell(job, result, alone=len(jobs) == 1, quiet=quiet, as_json=as_json)
     finally:
-        if rows:
-            ledger.update(root, rows)
+        try:
+            if recorded:
+                ledger.update(root, recorded)
+        except InputError as error:
+            complain("error", str(error))
+            trouble = True
 
     states = Counter(row["state"] for row in rows)
     counts = {state: states[state] for state in ("done", "current", "failed")}
@@ -123,7 +132,7 @@ def run(
                 len(jobs), **counts
             )
         )
-    if counts["failed"]:
+    if counts["failed"] or trouble:
         sys.exit(2 if unusable_settings == len(jobs) else 1)
 
 
@@ -164,6 +173,15 @@ def _tell(job: "Job", result: "Result", *, alone: bool, quiet: bool, as_json: bo
         return
     if result.state == "current" and (quiet or not alone):
         return
+    if (
+        job.displaces
+        and result.source
+        and job.last_seen
+        and result.source.sha256 != job.last_seen.sha256
+    ):
+        complain(
+            "warning", f"{job.path}: its results replace those of {job.displaces} in {job.folder}"
+        )
     for warning in report.warnings(result.waves, serious_only=quiet):
         complain("warning", f"{job.path}: {warning}")
     if quiet or as_json:

@@ -10,9 +10,9 @@ from geos3proc.cli.common import (
     PROCESSING,
     READING,
     complain,
-    refuse_to_overwrite,
     shared_options,
 )
+from geos3proc.errors import refuse_to_overwrite
 
 _HELP = {
     "ingest": "Check a pass file and convert it to frames.parquet.",

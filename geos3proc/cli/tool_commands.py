@@ -1,5 +1,6 @@
 """The commands around the pipeline."""
 
+import itertools
 import sys
 from pathlib import Path
 from typing import Any
@@ -12,10 +13,9 @@ from geos3proc.cli.common import (
     PROCESSING,
     READING,
     complain,
-    refuse_to_overwrite,
     shared_options,
 )
-from geos3proc.errors import InputError
+from geos3proc.errors import InputError, refuse_to_overwrite
 
 
 @click.command()
@@ -23,7 +23,10 @@ from geos3proc.errors import InputError
 @click.option("--all-settings", is_flag=True, help="List every setting, not only the unusual ones.")
 @shared_options("instrument", "layout", "product", "config", "settings")
 def info(paths: tuple[Path, ...], all_settings: bool, **choices: Any) -> None:
-    """Describe an input or a stage file, history included."""
+    """Describe an input or a stage file, history included.
+
+    FILE may also be a pass's output folder, or the folder that holds summary.parquet.
+    """
     from geos3proc.analysis.report import describe
     from geos3proc.stages.choices import gather_options
 
@@ -70,21 +73,13 @@ def calibrate(
     The file written is for --calibration. What the data cannot determine is left out. Gate biases
     given here with --calibration are held, not solved.
     """
-    from geos3proc.archive.discovery import find_passes
-    from geos3proc.calibration import survey
-    from geos3proc.calibration.pulse import CalmSegment
-    from geos3proc.stages.choices import gather_options, with_timing
+    from geos3proc.api import write_calibration
+    from geos3proc.stages.choices import gather_options
 
-    options = gather_options(**choices)
-    options = options if timing is None else with_timing(options, timing)
-    segments = [CalmSegment.parse(*segment) for segment in calm]
-    paths = [path for path, _ in find_passes(inputs, options)]
-    refuse_to_overwrite(output, paths + [segment.path for segment in segments])
-    result = survey.calibrate(paths, options, segments, pulse_width)
-    result.write(output)
+    result = write_calibration(inputs, output, calm, pulse_width, timing, gather_options(**choices))
     for failure in result.failures:
         complain("error", failure)
-    click.echo(f"{output}: {result.instrument}, from {result.passes} of {len(paths)} passes")
+    click.echo(f"{output}: {result.instrument}, from {result.passes} passes")
     for label, lines in (("found", result.found), ("left out", result.left_out)):
         for line in lines:
             click.echo(f"  {label:<9} {line}")
@@ -198,8 +193,11 @@ def plot(folder: Path, output: Path | None, figures: tuple[str, ...], form: str)
     all         each of these that the pass can give
     """
     from geos3proc.analysis.plots import draw
+    from geos3proc.store.files import last_failure
 
     folder = folder.parent if folder.is_file() and folder.suffix == ".parquet" else folder
+    if failure := last_failure(folder):
+        complain("warning", f"{folder}: {failure}")
     names = FIGURES if "all" in figures else figures
     one_file = len(names) == 1 and output is not None and not output.is_dir()
     if len(names) > 1 and output and output.suffix.lower().lstrip(".") in FORMATS:
@@ -236,27 +234,19 @@ def plot(folder: Path, output: Path | None, figures: tuple[str, ...], form: str)
 def export(inputs: tuple[Path, ...], output: Path, form: str | None, min_quality: int) -> None:
     """Join passes into CSV or CF netCDF.
 
-    Each INPUT is a waves.parquet, or a folder that is searched for them.
+    Each INPUT is a waves.parquet, or a folder that is searched for them. A pass that cannot
+    be read, or whose last rerun failed, is left out with exit status 1.
     """
     from geos3proc.analysis import export as exports
 
-    paths, stale = exports.find_waves(inputs)
-    refuse_to_overwrite(output, paths)
-    failures = [f"{path}: its last rerun failed, so it is left out" for path in stale]
-    readable = []
-    for path in paths:
-        try:
-            exports.read_waves(path)
-            readable.append(path)
-        except InputError as error:
-            failures.append(str(error))
+    refuse_to_overwrite(output, inputs)
+    failures: list[str] = []
+    tables = exports.read_all(inputs, failures)
+    if (first := next(tables, None)) is not None:
+        rows = exports.export(itertools.chain([first], tables), output, form, min_quality)
+        click.echo(f"{output}: {rows} rows")
     for failure in failures:
         complain("error", failure)
-    if readable:
-        rows = exports.export(map(exports.read_waves, readable), output, form, min_quality)
-        click.echo(
-            f"{output}: {rows} rows from {len(readable)} of {len(paths) + len(stale)} passes"
-        )
     sys.exit(int(bool(failures)))
 
 

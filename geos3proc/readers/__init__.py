@@ -20,7 +20,6 @@ Kind = Literal["frames", "netcdf", "parquet", "layout", "text", "unknown"]
 _HEAD_BYTES = 1 << 16
 _GZIP_MAGIC = b"\x1f\x8b"
 _NETCDF_MAGICS = (b"\x89HDF\r\n\x1a\n", b"CDF\x01", b"CDF\x02", b"CDF\x05")
-_PASS_SUFFIXES = {".bin", ".dat", ".nc"}
 
 
 def read_frames(path: Path, options: Options) -> Frames:
@@ -39,11 +38,11 @@ def read_frames(path: Path, options: Options) -> Frames:
 def looks_like_pass(path: Path, options: Options) -> bool:
     """Whether a file found in a folder is worth reading. False only if it is plainly not a pass."""
     head, _ = _content(path, _HEAD_BYTES)
-    kind = _kind(head, options)
+    kind, suffix = _kind(head, options), Path(path.name.lower().removesuffix(".gz")).suffix
     if kind == "text":
         from geos3proc.readers.table import text_has_waveforms
 
-        return text_has_waveforms(head, options)
+        return suffix in (".bin", ".nc") or text_has_waveforms(head, options)
     if kind == "parquet":
         from geos3proc.readers.table import parquet_has_waveforms
 
@@ -53,10 +52,8 @@ def looks_like_pass(path: Path, options: Options) -> bool:
 
         return not is_export(head)
     if kind == "layout":
-        return path.suffix.lower() not in (".png", ".jpg", ".pdf", ".zip", ".toml", ".md", ".txt")
-    return kind == "frames" or bool(
-        _PASS_SUFFIXES & {suffix.lower() for suffix in path.suffixes[-2:]}
-    )
+        return suffix not in (".png", ".jpg", ".pdf", ".zip")
+    return kind == "frames" or suffix in (".bin", ".dat", ".nc")
 
 
 def _kind(head: bytes, options: Options) -> Kind:

@@ -5,7 +5,7 @@ from collections import Counter
 
 import numpy as np
 
-from geos3proc.arrays import Array, Floats, Ints
+from geos3proc.arrays import Array, Bools, Floats, Ints
 from geos3proc.errors import InputError
 from geos3proc.readers.frames import Frames, Status
 
@@ -15,6 +15,9 @@ SIGNATURE = MAGIC + VERSION.to_bytes(2, "little")
 PULSES, GATES = 320, 16
 PULSE_INTERVAL_US = 10_000
 COUNTS_PER_MV = 10
+SIMULATED_AGC = 0x7FD3494D
+"""The NaN that `simulate` writes for the gain: "unknown" to any reader, and a label to this one."""
+_SERVO_SLACK_M = 0.2  # of rounding 320 steps to the millimetre
 
 HEADER = np.dtype(
     [
@@ -65,7 +68,10 @@ def decode(data: bytes) -> Frames:
     pulse = np.arange(lengths.sum()) - np.repeat(starts, lengths)
 
     gates = _millivolts(high["gates"])
-    travel_m = integrate_servo_error(high["rse_mm"]).ravel() / 1000
+    travel_m = integrate_servo_error(high["rse_mm"]) / 1000
+    frozen = _frozen_servo(high, travel_m)
+    travel_m[frozen], damage["frames whose servo errors are stuck"] = np.nan, int(frozen.sum())
+    travel_m = travel_m.ravel()
     if len(low):
         before = np.cumsum(is_high)[~is_high] * PULSES
         gates = np.insert(gates, before, low["gates"].T, axis=1)
@@ -96,6 +102,7 @@ def decode(data: bytes) -> Frames:
         sigma_h_m=each(headers["sigma_h_m"]),
         agc_db=each(headers["agc_db"]),
         status=each(status & _KNOWN_STATUS | (status > _KNOWN_STATUS) * int(Status.DEGRADED)),
+        simulated=bool((headers["agc_db"].view("<u4") == SIMULATED_AGC).any()),
         damage=dict(damage),
     )
 
@@ -104,6 +111,16 @@ def integrate_servo_error(steps: Array) -> Array:
     """Range since each frame's first pulse. Step 0 leads to that pulse, so it does not count."""
     travel: Array = np.cumsum(steps, axis=1, dtype=np.float64) - steps[:, :1]
     return travel
+
+
+def _frozen_servo(high: Array, travel_m: Floats) -> Bools:
+    """Frames whose steps never change, and do not add up to the neighbouring frames' ranges."""
+    header, steps_mm = high["header"], high["rse_mm"]
+    follows = (np.diff(header["frame"]) == 1) & (np.diff(header["pass_id"]) == 0)
+    miss_m = np.diff(header["range_m"]) - travel_m[:-1, -1] - steps_mm[1:, 0] / 1000
+    missed = np.pad(follows & (np.abs(miss_m) > _SERVO_SLACK_M), 1)[: len(high) + 1]
+    frozen: Bools = (steps_mm[:, 1:] == steps_mm[:, 1:2]).all(axis=1) & (missed[:-1] | missed[1:])
+    return frozen
 
 
 def _millivolts(counts: Ints) -> Floats:

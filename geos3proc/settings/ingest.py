@@ -11,7 +11,9 @@ class Ingest:
     """The `[ingest]` section. It never depends on the instrument."""
 
     strict: bool = setting("Fail on any damage (`--strict`).", False)
-    simulated: bool = setting("Label the input as simulated in reports, plots and exports.", False)
+    simulated: bool = setting(
+        "Label an input as simulated, where it does not say so itself.", False
+    )
     surface_flag: bool = setting("Reject what the input flags as land or ice.", True)
     layout: str = setting("Text of the record layout (`--layout` reads it from a file).", "")
     product: str = setting("Text of a netCDF mapping (`--product` reads it from a file).", "")

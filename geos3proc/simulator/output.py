@@ -57,7 +57,8 @@ def frame_records(flight: Flight) -> Array:
     header["time_us"] = flight.time[::PULSES].view(np.int64)
     header["latitude"], header["longitude"] = flight.latitude[::PULSES], flight.longitude[::PULSES]
     header["range_m"] = range_m[::PULSES]
-    header["sigma_h_m"], header["agc_db"] = np.sqrt(each_frame.mean(residual_m**2)), np.nan
+    header["sigma_h_m"] = np.sqrt(each_frame.mean(residual_m**2))
+    header["agc_db"].view("<u4")[:] = frame_file.SIMULATED_AGC
     power = flight.power.reshape(frames, PULSES, GATES)
     if flight.scene.low_rate:
         records["gates"] = power.mean(axis=1, dtype=np.float64)

@@ -43,6 +43,9 @@ def ingest(path: Path, options: Options) -> pa.Table:
         columns, gates = {name: values[rows] for name, values in columns.items()}, gates[:, rows]
     screen_gates(columns, gates, damage)
     _count_marked(columns, damage)
+    if frames.range_m is not None and not np.isnan(frames.range_m).all():
+        needed = (columns["status"] == 0) & (columns["n_waveforms"] == 1)
+        damage["waveforms with no range"] += int((np.isnan(columns["range_m"]) & needed).sum())
     damage = +damage
     if damage and settings.ingest.strict:
         raise InputError(f"damaged, and --strict is set: {describe_counts(damage)}")

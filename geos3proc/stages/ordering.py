@@ -9,6 +9,8 @@ from geos3proc.errors import InputError
 from geos3proc.physics.runs import Runs, changes
 from geos3proc.readers.frames import Status
 
+_ANOTHER_DAY_S = 86_400
+
 
 def breaks(pass_id: Ints, frame: Ints, time_s: Floats, duration_s: Floats) -> Bools:
     """True at each waveform that does not follow straight on from the one before."""
@@ -48,19 +50,40 @@ def put_in_order(
         return rows
     _check_rate(stretches, frame, time_s, interval_s)
 
-    # The frame count goes on but the clock does not.
-    after, before = stretches.starts[1:], stretches.lasts[:-1]
-    counted_on = (pass_id[after] == pass_id[before]) & np.isin(frame[after] - frame[before], (0, 1))
-    suspect = np.append(False, counted_on & (time_s[after] <= time_s[before]))
-    damage["times that repeat or jump back"] += int(suspect.sum())
+    mistimed = _mistimed(stretches, pass_id, frame, time_s, duration_s)
+    damage["frames whose time repeats or jumps"] += int(
+        (mistimed & changes(frame, stretches.index)).sum()
+    )
     rows = np.arange(len(timed))[rows]
-    in_first_frame = frame == stretches.spread(frame[stretches.starts])
-    columns["status"][rows[stretches.spread(suspect) & in_first_frame]] |= int(Status.BAD_TIME)
+    columns["status"][rows[mistimed]] |= int(Status.BAD_TIME)
 
     order = np.argsort(stretches.spread(time_s[stretches.starts]), kind="stable")
     gaps = breaks(pass_id[order], frame[order], time_s[order], duration_s[order])
     damage["gaps"] += int((gaps & ~changes(pass_id[order])).sum())
     return rows[order]
+
+
+def _mistimed(
+    stretches: Runs, pass_id: Ints, frame: Ints, time_s: Floats, duration_s: Floats
+) -> Bools:
+    """Waveforms at which the frame count goes on but the clock does not."""
+    after, before = stretches.starts[1:], stretches.lasts[:-1]
+    counted_on = (pass_id[after] == pass_id[before]) & np.isin(frame[after] - frame[before], (0, 1))
+    jump_s = np.where(counted_on, time_s[after] - time_s[before] - duration_s[before], np.nan)
+    into_s, out_s = np.append(np.nan, jump_s), np.append(jump_s, np.nan)
+    step_s = duration_s[stretches.starts]
+
+    # A stretch is a glitch if the clock comes back after it, or if it is a frame from another day.
+    lone = frame[stretches.starts] == frame[stretches.lasts]
+    far = np.fmin(np.abs(into_s), np.abs(out_s)) > _ANOTHER_DAY_S
+    padded = np.pad(stretches.lengths, 1)
+    outnumbered = stretches.lengths < padded[:-2] + padded[2:]
+    glitch = ((np.abs(into_s + out_s) < step_s / 2) & outnumbered) | (lone & far)
+    # Otherwise it is not known which side of a jump is right, and only one frame is given up.
+    back = (into_s <= -0.99 * step_s) & ~np.roll(glitch, 1)
+    in_first_frame = frame == stretches.spread(frame[stretches.starts])
+    mistimed: Bools = stretches.spread(glitch) | (stretches.spread(back) & in_first_frame)
+    return mistimed
 
 
 def _without_repeats(

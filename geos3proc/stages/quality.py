@@ -24,7 +24,9 @@ FLAGS = {
     "unlocked": Flag(BAD, "The tracker was not locked."),
     "long_pulse": Flag(BAD, "The altimeter was in its long-pulse mode."),
     "degraded": Flag(BAD, "The input marks the record as degraded."),
-    "bad_time": Flag(BAD, "The time repeats or jumps back."),
+    "bad_time": Flag(
+        BAD, "The time repeats, jumps back, or is out of step with the frames around it."
+    ),
     "not_ocean": Flag(BAD, "Land or ice, by the input's flag or by the echo's shape."),
     "no_data": Flag(BAD, "Too few gates or pulses are left to fit."),
     "fit_failed": Flag(BAD, "The fit found no echo; `fits.parquet` says why."),

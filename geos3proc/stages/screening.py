@@ -12,6 +12,7 @@ _MOST_POWER = 1e18
 _LEAST_PULSES = 100  # to judge a gate within one frame
 # Speckle puts this many pulses on a gate's very highest level less than once in 10⁵ frames.
 _PULSES_AT_CEILING = 10
+_STALL_PULSES = 16
 _FAINT = 0.02  # of the peak
 _STUCK_WAVEFORMS = 8  # averaged waveforms in a row with one value
 
@@ -34,10 +35,16 @@ def screen_gates(columns: dict[str, Array], gates: Floats, damage: Counter[str])
     dead, saturated = np.zeros((2, *highest.shape), bool)
     of_pulses, single = frames.lengths >= _LEAST_PULSES, frames.lengths == 1
     if of_pulses.any():
-        dead = (highest == lowest) & of_pulses & sound
-        saturated = _clipped(gates, frames, highest) & ~dead & of_pulses & sound
-    if single.any():
-        dead |= _stuck(highest) & single & sound
+        mean = np.add.reduceat(gates, frames.starts, axis=1) / frames.lengths
+        # Noise gates span too few levels for a repeat to mean anything.
+        plateau = np.fmax.reduce(mean)
+        dead = (highest == lowest) | (_stalled(gates, frames) & (mean > 0.3 * plateau))
+        saturated = _clipped(gates, frames, highest) & (highest > 0.7 * plateau)
+        dead, saturated = dead & of_pulses & sound, saturated & ~dead & of_pulses & sound
+    if (single & sound).any():
+        means = highest[:, single & sound]
+        saturated[:, single & sound] = _at_ceiling(means)
+        dead[:, single & sound] = _stuck(means) & ~saturated[:, single & sound]
     damage["dead gates, counted in each frame"] += int(dead.sum())
     damage["saturated gates, counted in each frame"] += int(saturated.sum())
     bad = dead | saturated
@@ -54,17 +61,39 @@ def _blank_stray_pulses(gates: Floats, frames: Runs) -> None:
     gates[lost | (missing & ~lost).any(axis=0)] = np.nan
 
 
-def _clipped(gates: Floats, frames: Runs, highest: Floats) -> Bools:
-    """Gates with many pulses at their ceiling. Noise gates span too few levels to tell."""
-    at_ceiling = np.array(
-        [
-            np.bincount(frames.index[gate == frames.spread(top)], minlength=len(frames))
-            for gate, top in zip(gates, highest, strict=True)
-        ]
+def _stalled(gates: Floats, frames: Runs) -> Bools:
+    """Gates that hold one value through a whole block of a frame's pulses."""
+    blocks = gates[:, : gates.shape[1] // _STALL_PULSES * _STALL_PULSES].reshape(
+        len(gates), -1, _STALL_PULSES
     )
-    mean = np.add.reduceat(gates, frames.starts, axis=1) / frames.lengths
-    clipped: Bools = (at_ceiling >= _PULSES_AT_CEILING) & (highest > 0.7 * np.fmax.reduce(mean))
-    return clipped
+    gate, block = np.nonzero(blocks[..., 0] == blocks[..., -1])
+    held = (blocks[gate, block] == blocks[gate, block, :1]).all(axis=1)
+    stalled = np.zeros((len(gates), len(frames)), bool)
+    stalled[gate[held], frames.index[block[held] * _STALL_PULSES]] = True
+    return stalled
+
+
+def _clipped(gates: Floats, frames: Runs, highest: Floats) -> Bools:
+    """Gates with many of a frame's pulses at their highest level."""
+    at_ceiling = [
+        np.bincount(frames.index[gate == frames.spread(top)], minlength=len(frames))
+        for gate, top in zip(gates, highest, strict=True)
+    ]
+    return np.array(at_ceiling) >= _PULSES_AT_CEILING
+
+
+def _at_ceiling(waveforms: Floats) -> Bools:
+    """Samples of averaged waveforms at a gate's highest value, where that value keeps recurring."""
+    ceiling, peak = np.fmax.reduce(waveforms, axis=1, keepdims=True), np.fmax.reduce(waveforms)
+    at_ceiling = waveforms == ceiling
+    recurring = at_ceiling.sum(axis=1, keepdims=True) >= _STUCK_WAVEFORMS
+    # Not so if waveforms are scaled to one peak, or are a model with no speckle.
+    scaled = (
+        np.mean(peak == np.fmax.reduce(peak)) > 0.9
+        and np.median((waveforms == peak).sum(axis=0)) < 2
+    )
+    clipped: Bools = at_ceiling & recurring & (waveforms > 0.5 * peak)
+    return clipped & (not scaled and recurring.mean() < 0.9)
 
 
 def _stuck(waveforms: Floats) -> Bools:

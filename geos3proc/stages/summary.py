@@ -41,7 +41,7 @@ def summarise(
         unexplained &= ~raised[name]
     flagged = {name: int((kept & raised[name]).sum()) for name in FLAGS}
 
-    time = waves["time"][~np.isnat(waves["time"])]
+    time = waves["time"][~np.isnat(waves["time"]) & ~raised["bad_time"]]
     start, end = (
         np.datetime_as_string([time.min(), time.max()], "ms", "UTC") if len(time) else (None, None)
     )

@@ -5,7 +5,7 @@ installed, which takes longer than processing a pass.
 """
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 import pyarrow as pa
@@ -109,3 +109,11 @@ def to_rows(column: pa.ChunkedArray) -> Rows:
     lengths = np.diff(offsets)
     items = to_numpy(array.values)[offsets[0] : offsets[-1]]
     return Rows(items.reshape(-1, lengths.max(initial=1)), lengths > 0)
+
+
+def to_plain(column: pa.ChunkedArray, time_unit: Literal["ms", "us"]) -> list[Any]:
+    """Python values, with times as ISO text."""
+    if column.type != TIMESTAMP:
+        return list(column.to_pylist())
+    texts = np.datetime_as_string(to_numpy(column), time_unit, "UTC").tolist()
+    return [None if text == "NaT" else text for text in texts]

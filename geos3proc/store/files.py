@@ -9,7 +9,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from geos3proc.errors import InputError
-from geos3proc.store.provenance import Provenance, open_file
+from geos3proc.store.provenance import FAILED_NAME, Provenance, open_file
 
 PARTIAL_SUFFIX = ".partial"
 PARQUET_MAGIC = b"PAR1"
@@ -72,8 +72,12 @@ def open_parquet(path: Path) -> Iterator[pq.ParquetFile]:
             raise InputError("not a Parquet file" if head else "the file is empty")
         try:
             yield pq.ParquetFile(file, page_checksum_verification=True)
-        except (pa.ArrowException, UnicodeDecodeError) as error:
-            raise InputError("the Parquet file is cut short or damaged") from error
+        except (pa.ArrowException, OSError, UnicodeDecodeError) as error:
+            if getattr(error, "errno", None):
+                raise
+            raise InputError(
+                "the Parquet file is cut short or damaged; run --force remakes a stage"
+            ) from error
 
 
 def read_provenance(path: Path) -> Provenance:
@@ -87,3 +91,12 @@ def read_table(path: Path) -> pa.Table:
     with open_parquet(path) as parquet:
         Provenance.from_metadata(parquet.metadata.metadata)
         return parquet.read(use_threads=False)
+
+
+def last_failure(folder: Path) -> str | None:
+    """Why a pass's results are not current, if its last rerun failed or did not finish."""
+    note = folder / FAILED_NAME
+    if not note.is_file():
+        return None
+    reason = note.read_text("utf-8", "replace").strip()
+    return f"its last rerun failed: {reason or 'no room on the disk'}"

@@ -30,6 +30,7 @@ FILE_NAMES = {
     "derive": "waves.parquet",
     "retrack": "ranges.parquet",
 }
+SUMMARY_NAME = "summary.parquet"
 FAILED_NAME = "FAILED.txt"
 """Lies beside stage files whose last rerun failed."""
 
@@ -43,8 +44,9 @@ def open_file(path: Path) -> BufferedReader:
     """Open a regular file to read. A pipe would wait for ever, and cannot be read twice."""
     if path.is_dir():
         os.scandir(path).close()  # Says so, if the trouble is that it may not be read.
+        raise InputError("is a folder; name a file in it")
     if path.exists() and not path.is_file():
-        raise InputError("is a folder, pipe or device, not a file")
+        raise InputError("is a pipe or a device, not a file")
     return path.open("rb")
 
 
