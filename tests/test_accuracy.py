@@ -5,6 +5,7 @@ import pytest
 
 import geos3proc
 from benchmarks.accuracy import bias_m
+from geos3proc.simulator.output import sealed
 from tests.support import columns, flagged, per_average, read_csv, rms, waves
 
 
@@ -133,3 +134,41 @@ def test_the_same_seed_gives_the_same_pass(tmp_path):
         for n, seed in enumerate((1, 1, 2))
     )
     assert one == same != other
+
+
+@pytest.mark.parametrize("swh_m", [2, 3])
+def test_a_low_sea_gives_an_unbiased_skewness_or_none(simulate, swh_m):
+    summary = (
+        simulate(frames=900, swh_m=swh_m, skewness=0.3, seed=1).waves()["about"].findings["summary"]
+    )
+    expected = None if swh_m == 2 else pytest.approx(0.3, abs=3 * summary["mean_skewness_sd"])
+    assert summary["mean_skewness"] == expected
+
+
+def test_an_excursion_that_fills_an_average_is_an_anomaly(short, tmp_path):
+    records = short.records()
+    swing_mm = np.rint(4000 * np.sin(np.arange(961) * np.pi / 120))
+    records["rse_mm"][12:15] += np.diff(swing_mm).astype("i2").reshape(3, 320)
+    records["header"]["range_m"][12:15] += swing_mm[1::320] / 1000
+    sealed(records).tofile(tmp_path / "swing.bin")
+    assert list(
+        np.flatnonzero(flagged(short.waves(tmp_path / "swing.bin"), "tracker_anomaly"))
+    ) == [4]
+
+
+def test_a_mispointed_antenna_is_still_ocean(simulate):
+    wide = {"instrument.beamwidth_deg": 3}  # a fifth of the nominal decay
+    result = waves(
+        simulate("pass.parquet", instrument="jason", frames=200, swh_m=3, settings=wide).path
+    )
+    assert (result["quality"] == 3).all()
+    assert result["swh_m"].mean() == pytest.approx(3, abs=0.1)
+
+
+def test_the_wrong_response_is_pointed_out(simulate):
+    gaussian = {"instrument.response": "gaussian"}
+    sea = simulate(
+        "pass.parquet", instrument="jason", frames=200, swh_m=2, noise_floor=0.02, settings=gaussian
+    )
+    assert "instrument.response=gaussian" in waves(sea.path)["about"].notes[-1]
+    assert waves(sea.path, settings=gaussian)["swh_m"].mean() == pytest.approx(2, abs=0.05)

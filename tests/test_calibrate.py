@@ -128,3 +128,15 @@ def test_refusals(fleet, short, command, tmp_path):
     assert "is not that of the calm seas" in rough.stdout
     assert "gone.bin: No such file" in rough.stderr
     assert "pulse" not in tomllib.loads((tmp_path / "c.toml").read_text("utf-8"))
+
+
+@pytest.mark.parametrize("swh_m", [2, 8])
+def test_a_steady_low_rate_pass_does_not_invent_biases(simulate, swh_m):
+    result = waves(simulate(frames=300, swh_m=swh_m, low_rate=True, biases=False, seed=3).path)
+    assert result["swh_m"].mean() == pytest.approx(swh_m, abs=0.5)
+
+
+def test_a_rough_sea_does_not_pass_for_a_wide_pulse(simulate, tmp_path):
+    path = simulate(frames=90, swh_m=4, seed=24).path
+    found = geos3proc.calibrate(path, tmp_path / "c.toml", calm=[(path, 0.5)], pulse_width=True)
+    assert not any(key.startswith("pulse") for key in found)

@@ -110,9 +110,8 @@ def test_recovers_the_known_sea(mock, name):
         SWH_M, abs=0.05
     )
     assert (np.abs(result["swh_m"] - SWH_M)[kept] < 4 * result["swh_sd_m"][kept]).all()
-    assert (
-        result["n_frames"][kept].sum() == 20 * rate - 2
-    )  # all but the land, one waveform and one time
+    # Only the missing time breaks an average; the missing waveform and range are left out of theirs.
+    assert sorted(result["n_frames"][kept]) == [rate - 1] + [rate] * 19
     assert (flagged(result, "not_ocean") == land).all()
     assert set(result["pass_id"]) == {77}
     assert np.abs(result["longitude"]).max() <= 0.5

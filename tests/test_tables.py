@@ -84,6 +84,7 @@ SAME = {
     "month first": lambda r: re.sub(TIME, r"2/19/76 \1:\2:\3.\4 PM", text(r)),
     "month name": lambda r: re.sub(TIME, r"19-Feb-1976 \1:\2:\3.\4 UTC", text(r)),
     "zone": lambda r: re.sub(TIME, r"1976-02-19 13:\2:\3.\4+01:00", text(r)),
+    "day of year": lambda r: text(r).replace("02-19T", "050T"),
     "date apart": lambda r: "date," + re.sub(TIME, r"19.02.1976,\1:\2:\3.\4", text(r)),
     "whole seconds": lambda r: re.sub(TIME, r"1976-02-19 \1:\2:\3", text(r)),
     "counted": lambda r: re.sub(TIME, r"\3.\4", text(r)).replace(
@@ -120,6 +121,7 @@ REFUSED = {
     "rounded range": (lambda r: with_range(r, "range_m", np.rint), "too coarse"),
     "words": (lambda r: text(r[:1] + [[*row[:-1], "high"] for row in r[1:]]), "line 2 has 'high'"),
     "unquoted commas": (lambda r: text(r).replace(".", ","), "line 2 has"),
+    "volts": (lambda r: text([r[0][4:], *[["0.0123"] * 16] * 9]), "too small for mV"),
     "header only": (lambda r: text(r[:1]), "no rows"),
     "another rate": (lambda r: text(r[:1] + r[1::10]), "instrument.waveform_interval_s"),
 }
@@ -232,3 +234,42 @@ def test_wrong_gate_biases_are_refused(sea, tmp_path, change, words):
     (tmp_path / "saved.csv").write_text(change(sea.biases.read_text()))
     with pytest.raises(geos3proc.SettingsError, match=words):
         waves(sea.path, calibration=tmp_path / "saved.csv")
+
+
+@pytest.mark.parametrize("elsewhere", ["repeated", "blank"])
+def test_a_range_and_altitude_given_once_a_frame(sea, rows, tmp_path, elsewhere):
+    range_m = np.array([float(row[3]) for row in rows[1:]])
+    steps_mm, table = (
+        np.rint(np.diff(range_m, prepend=range_m[0]) * 1000),
+        [[*rows[0], "rse_mm", "altitude_m"]],
+    )
+    for n, row in enumerate(rows[1:]):
+        held = str(range_m[n // 320 * 320]) if elsewhere == "repeated" or n % 320 == 0 else ""
+        table.append([*row[:3], held, *row[4:], str(steps_mm[n]), held])
+    (tmp_path / "held.csv").write_text(text(table + table[100:200]))
+    frames = columns(geos3proc.ingest(tmp_path / "held.csv"))
+    np.testing.assert_allclose(frames["range_m"], range_m, atol=1e-6, rtol=0)
+    assert np.isnan(frames["altitude_m"]).all()
+
+
+def test_a_missing_servo_error_ends_the_average(sea, rows, tmp_path):
+    def steps_m(range_m):
+        return np.where(np.arange(960) == 500, -999, np.diff(range_m, prepend=range_m[0]))
+
+    (tmp_path / "rse.csv").write_text(with_range(rows, "rse_m", steps_m))
+    result = sea.waves(tmp_path / "rse.csv")
+    assert list(flagged(result, "short_average")) == [True, True]
+    assert (np.abs(result["swh_m"] - 4) < 3 * result["swh_sd_m"]).all()
+
+
+@pytest.mark.parametrize("counts", [30, 150])
+def test_coarse_integer_waveforms_have_no_dead_gates(simulate, tmp_path, counts):
+    table = pq.read_table(
+        simulate("pass.parquet", instrument="jason", frames=400, swh_m=2, noise_floor=0.02).path
+    )
+    coarse = {
+        name: np.rint(table[name].to_numpy() * counts / 90) if "gate" in name else table[name]
+        for name in table.column_names
+    }
+    pq.write_table(pyarrow.table(coarse), tmp_path / "coarse.parquet")
+    assert np.abs(waves(tmp_path / "coarse.parquet", strict=True)["swh_m"] - 2).max() < 0.3

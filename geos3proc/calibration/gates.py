@@ -31,39 +31,46 @@ class GateSurvey:
         """Take in one pass."""
         instrument = self._settings.instrument
         track = Track(frames, instrument)
-        averages = gate_calibration.raw_averages(track, self._settings)
         self._histograms = self._histograms + gate_calibration.pulse_histograms(track, instrument)
-        swept = averages.spread_m2.any(axis=1)
-        self._swept_frames += averages.count[swept].sum() / instrument.waveforms_per_frame
-        pickle.dump(averages, self._spool)
-        self._batches += 1
+        frames_swept = gate_calibration.frames_to_sweep(track, self._settings)
+        self._swept_frames += frames_swept
+        # Unaligned averages serve only for want of others.
+        for swept in (True,) * bool(frames_swept) + (False,) * (not self._jitter_known):
+            pickle.dump(
+                (swept, gate_calibration.raw_averages(track, self._settings, swept=swept)),
+                self._spool,
+            )
+            self._batches += 1
 
     @property
     def _jitter_known(self) -> bool:
-        return self._swept_frames >= 0.95 * self._settings.debias.min_frames
+        return self._swept_frames >= self._settings.debias.min_frames
 
     def _replay(self) -> Iterator[Averages]:
         self._spool.seek(0)
         for _ in range(self._batches):
-            averages = pickle.load(self._spool)
-            # Unaligned averages fit the template less well, so they serve only for want of others.
-            yield averages[averages.spread_m2.any(axis=1)] if self._jitter_known else averages
+            swept, averages = pickle.load(self._spool)
+            if swept == self._jitter_known:
+                yield averages
 
     def conclude(self, calibration: Calibration) -> None:
         """Solve for the biases, and record those that the data determine."""
         settings, gates = self._settings, self._settings.gates
-        biases = gate_calibration.solve_biases(self._replay, np.asarray(self._histograms), settings)
+        biases = gate_calibration.solve_biases(
+            self._replay, np.asarray(self._histograms), settings, swept=self._jitter_known
+        )
         if not gate_calibration.rests_on_enough(biases, settings):
             calibration.left_out.append(
                 f"gate biases, which need {settings.debias.min_frames} frames of ocean"
             )
             return
+        frames = biases.waveforms / settings.instrument.waveforms_per_frame
         if not gates.amplitude_bias:
             calibration.values["gates.amplitude_bias"] = biases.amplitude.tolist()
             calibration.values["gates.amplitude_bias_sd"] = biases.amplitude_sd.tolist()
             calibration.found.append(
                 f"amplitude biases, to {np.median(biases.amplitude_sd):.2g} "
-                f"{settings.instrument.power_unit}, from {biases.averages} averages"
+                f"{settings.instrument.power_unit}, from {frames:.0f} frames"
             )
         if gates.timing_bias_ns or not settings.instrument.timing_bias_sd_ns:
             return

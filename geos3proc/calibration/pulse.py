@@ -91,9 +91,7 @@ class PulseSurvey:
         swh_m, raw_m, raw_sd_m, raw_skewness, raw_skewness_sd = np.array(self._segments).T
         pulse_m = pulse_swh_m(self._settings)
         expected_m = np.hypot(pulse_m, swh_m)
-        if (raw_m <= swh_m).any() or (
-            not with_width and (np.abs(raw_m / expected_m - 1) > _MOST_WIDTH_MISMATCH).any()
-        ):
+        if ((raw_m <= swh_m) | (np.abs(raw_m / expected_m - 1) > _MOST_WIDTH_MISMATCH)).any():
             calibration.left_out.append(
                 f"λ_P: the echoes' SWH_R ({_listed(raw_m)} m) is not that of the calm seas given "
                 f"({_listed(expected_m)} m)"

@@ -30,8 +30,8 @@ class Biases:
     amplitude_sd: Floats
     timing_m: Floats
     timing_sd_m: Floats
-    averages: int = 0
-    """How many averages they rest on."""
+    waveforms: float = 0
+    """How many waveforms they rest on."""
 
 
 def histograms(gates: Sequence[Floats], step: float) -> Ints:
@@ -84,40 +84,46 @@ def refine_by_residuals(
             count += present.sum(axis=0)
             total += (residual * present).sum(axis=0)
             squares += (residual**2 * present).sum(axis=0)
-            used += len(data)
+            used += data.count.sum()
         count = np.maximum(count, 1)
         amplitude = biases.amplitude + total / count
         standard_error = np.where(count > 1, np.sqrt(squares) / count, start.amplitude_sd)
-        biases = replace(biases, amplitude=amplitude - amplitude.mean(), averages=used)
+        biases = replace(biases, amplitude=amplitude - amplitude.mean(), waveforms=used)
     return replace(biases, amplitude_sd=standard_error)
 
 
 def solve_jointly(
-    batches: Batches, priors: Sequence[Biases], fitter_for: Callable[[Biases], Fitter]
+    batches: Batches,
+    priors: Sequence[Biases],
+    fitter_for: Callable[[Biases], Fitter],
+    most_averages: float,
 ) -> Biases:
     """Fit a template to each average and two biases to each gate, all at once.
 
     Jitter sweeps each gate along the edge, which tells a late gate from one that reads high.
     The search starts from the first prior, and ends under the one that the data make most
-    likely. A bias whose standard deviation is zero in the priors is held.
+    likely. A bias whose standard deviation is zero in the priors is held. Beyond
+    `most_averages`, more averages are not taken to bring more knowledge.
     """
     biases = priors[0]
     size = 2 * len(biases.amplitude)
     for _ in range(_JOINT_ROUNDS):
-        fitter, used = fitter_for(biases), 0
+        fitter, used, waveforms = fitter_for(biases), 0, 0.0
         normal, right = np.zeros((size, size)), np.zeros(size)
         for averages in batches():
             data, model, jacobian = _fitted(averages, biases, fitter)
             if len(data):
                 more_normal, more_right = _bias_equations(data, model, jacobian, fitter)
                 normal, right, used = normal + more_normal, right + more_right, used + len(data)
+                waveforms += data.count.sum()
         if not used:
             return priors[0]
         before = np.append(biases.amplitude, biases.timing_m)
-        solutions = [_posterior(normal, right, before, prior) for prior in priors]
+        trust = min(1, most_averages / used)
+        solutions = [_posterior(trust * normal, trust * right, before, prior) for prior in priors]
         _, value, sd = min(solutions, key=lambda solution: solution[0])
         (amplitude, timing_m), (amplitude_sd, timing_sd_m) = np.split(value, 2), np.split(sd, 2)
-        biases = Biases(amplitude, amplitude_sd, timing_m, timing_sd_m, used)
+        biases = Biases(amplitude, amplitude_sd, timing_m, timing_sd_m, waveforms)
         if np.all(np.abs(value - before) <= 0.5 * sd):
             break
     return biases

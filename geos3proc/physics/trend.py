@@ -6,8 +6,8 @@ from geos3proc.arrays import Floats
 from geos3proc.physics.runs import Runs, ratio
 
 _BLOCKS_IN_WINDOW = 33
-_ROBUST_PASSES = 3
-_BIWEIGHT_LIMIT = 7.0  # median absolute residuals; Tukey's usual 4.7 standard deviations
+_ROBUST_PASSES = 4
+_BIWEIGHT_LIMIT = 5.0  # median absolute residuals: 3.4 standard deviations
 _LEAST_SCALE_M = 0.02
 # Holds the curvature of a segment of a few seconds near zero, where a free parabola would
 # follow the jitter. Against a full window it weighs nothing.

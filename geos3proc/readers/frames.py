@@ -19,6 +19,12 @@ def plausible_range(range_m: Floats, altitude_m: float) -> Bools:
     return plausible
 
 
+def integrate_steps(steps_m: Floats) -> Floats:
+    """Range from an unknown start. A missing step loses the start, which shows as a jump."""
+    travel_m: Floats = np.cumsum(np.where(np.isnan(steps_m), 100.0, steps_m))
+    return travel_m
+
+
 class Status(enum.IntFlag):
     """Why a waveform cannot give a sea state. The first three bits are the frame file's."""
 

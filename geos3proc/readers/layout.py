@@ -8,7 +8,7 @@ import numpy as np
 from geos3proc.arrays import Array, Bools, Floats
 from geos3proc.errors import InputError
 from geos3proc.readers.frame_file import integrate_servo_error
-from geos3proc.readers.frames import EARLIEST, LATEST, Frames, plausible_range
+from geos3proc.readers.frames import EARLIEST, LATEST, Frames, integrate_steps, plausible_range
 from geos3proc.readers.layout_file import COUNTED_PARTS, Field, Layout, parse_layout
 from geos3proc.readers.times import NOT_A_TIME, UNIT_S, after
 from geos3proc.settings import Options
@@ -181,7 +181,7 @@ def _ranges(values: dict[str, Floats]) -> Floats:
     """Each pulse's range, from the servo error and the record's first range if it has one."""
     steps_m = values["rse_m"]
     if "range_m" not in values:
-        return np.where(np.isnan(steps_m.ravel()), np.nan, np.nancumsum(steps_m))
+        return integrate_steps(steps_m.ravel())
     range_m = values["range_m"][:, :1] + integrate_servo_error(steps_m)
     mismatch_m = np.abs(range_m[1:, 0] - range_m[:-1, -1] - steps_m[1:, 0])
     mismatch_m = mismatch_m[np.isfinite(mismatch_m)]

@@ -8,6 +8,7 @@ from geos3proc.errors import InputError
 from geos3proc.readers.text import column_key
 
 LEAST_GATES = 8
+SENTINELS = (-999, -9999, -99999, -999.9, -9999.9)
 METRES = {"km": 1e3, "m": 1.0, "cm": 1e-2, "mm": 1e-3}
 
 _GATE = re.compile(r"(?:(gate|g|bin|sample|waveform|wf|w|power|p)_)?(\d+)(?:_([a-z]+))?")

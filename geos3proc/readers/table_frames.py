@@ -7,14 +7,14 @@ import numpy as np
 from geos3proc.arrays import Array, Floats
 from geos3proc.errors import InputError
 from geos3proc.readers import numbers, times
-from geos3proc.readers.frames import Frames, plausible_range
-from geos3proc.readers.table_columns import METRES, Columns
+from geos3proc.readers.frames import Frames
+from geos3proc.readers.table_columns import METRES, SENTINELS, Columns
+from geos3proc.readers.table_ranges import Lengths
 from geos3proc.readers.text import column_key
 from geos3proc.settings import Options, files
 from geos3proc.settings.options import instrument_values
 from geos3proc.settings.schema import Instrument
 
-_SENTINELS = (-999, -9999, -99999, -999.9, -9999.9)
 _VOLTS = {"v": 1.0, "mv": 1e-3, "uv": 1e-6}
 _SPREADSHEET_DAYS = "days since 1899-12-30"
 _FIRST_MODIFIED_JULIAN_DAY = 40587  # 1970
@@ -29,8 +29,13 @@ def table_frames(
     declared = _declared_instrument(values, len(columns.gates), options, notes)
     instrument = options.settings(declared).instrument
     gates = np.array([arrays[position] for position in columns.gates], np.float32)
-    gates[np.isin(gates, np.array(_SENTINELS, np.float32))] = np.nan
+    gates[np.isin(gates, np.array(SENTINELS, np.float32))] = np.nan
     gates *= _power_scale(columns.gate_unit, instrument)
+
+    if 0 < np.nanmax(gates, initial=0) < instrument.converter_noise:
+        raise InputError(
+            f"the gates are too small for {instrument.power_unit}; name a unit, as in gate_1_v"
+        )
 
     time, behind = _times(values, columns, mark, options), 1
     if time is not None:
@@ -48,17 +53,14 @@ def table_frames(
             return None
         scale = METRES[columns.units.get(role, "m")]
         return np.where(
-            np.isin(values[role], _SENTINELS), np.nan, values[role].astype(float) * scale
+            np.isin(values[role], SENTINELS), np.nan, values[role].astype(float) * scale
         )
 
     def whole(role: str) -> Array | None:
         return np.nan_to_num(values[role]).astype(np.int64) if role in values else None
 
-    range_m, relative = _range_m(values, columns, instrument, options.ingest.range_unit, notes)
-    altitude_m = real("altitude")
-    if altitude_m is not None and not plausible_range(altitude_m, instrument.altitude_m).any():
-        altitude_m = None
-        notes.append("the altitude is not in metres above the ellipsoid, and is not used")
+    lengths = Lengths(values, columns, instrument, options.ingest.range_unit, notes)
+    range_m, relative = lengths.range_m(time)
     return Frames(
         kind=kind,
         instrument=declared,
@@ -71,7 +73,7 @@ def table_frames(
         longitude=real("longitude"),
         range_m=range_m,
         range_is_relative=relative,
-        altitude_m=altitude_m,
+        altitude_m=lengths.altitude_m(),
         sigma_h_m=real("sigma_h"),
         agc_db=real("agc_db"),
         status=whole("status"),
@@ -166,10 +168,11 @@ def _paced(time: Array, instrument: Instrument, notes: list[str]) -> tuple[Array
         return time, per_frame
     ticks_s = steps_s[steps_s > 0]
     tick_s = ticks_s.min() if len(ticks_s) else 60.0
-    if np.median(steps_s) > 0 or tick_s < 1.5 * interval_s:
-        return time, 1
-    # A spreadsheet has dropped the fractions of a second.
     starts_s = np.append(0, np.cumsum(steps_s)) - rows * interval_s
+    ragged = np.abs(steps_s / interval_s - 1).max() > 0.5 and np.ptp(starts_s) < 0.95 * interval_s
+    if not ragged and (np.median(steps_s) > 0 or tick_s < 1.5 * interval_s):
+        return time, 1
+    # A spreadsheet has dropped some of the times' digits.
     if np.ptp(starts_s) > tick_s + interval_s:
         raise InputError(
             f"its times are rounded to {tick_s:g} s and the rows are not evenly spaced, so gaps "
@@ -179,49 +182,3 @@ def _paced(time: Array, instrument: Instrument, notes: list[str]) -> tuple[Array
         f"the times are rounded to {tick_s:g} s, so rows are taken as {interval_s:g} s apart"
     )
     return times.after(time[rows[0]], starts_s.max() + np.arange(len(time)) * interval_s), 1
-
-
-def _range_m(
-    values: dict[str, Array],
-    columns: Columns,
-    instrument: Instrument,
-    setting: str,
-    notes: list[str],
-) -> tuple[Floats | None, bool]:
-    """The range, from its own column or else the servo error, and whether it is the latter."""
-    role = next((r for r in ("range", "rse") if np.isfinite(values.get(r, np.nan)).any()), None)
-    if role is None:
-        return None, False
-    name, column = columns.names[columns.roles[role]], values[role]
-    single = column.dtype == np.float32
-    column = column.astype(np.float64)
-    typical = float(np.nanmedian(np.abs(column)))
-    stated = columns.units.get(role) or (setting if setting != "auto" else None)
-    units = [stated] if stated else ["m", "mm"] if role == "rse" else list(METRES)
-    if role == "range":
-        units = [
-            u
-            for u in units
-            if plausible_range(np.array(typical * METRES[u]), instrument.altitude_m)
-        ]
-        if not units:
-            raise InputError(f"{name} is about {typical:g}, an absurd range for {instrument.name}")
-    else:
-        # A tracker moves by centimetres to metres from one waveform to the next.
-        units = [u for u in units if stated or 0.01 < typical * METRES[u] < 10]
-        if len(units) != 1:
-            raise InputError(f"{name} has no unit; give it with --set ingest.range_unit=m or mm")
-    if not stated and units[0] != "m":
-        notes.append(f"{name} is taken to be in {units[0]}")
-    length_m = column * METRES[units[0]]
-    if role == "rse":
-        return np.where(np.isnan(length_m), np.nan, np.nancumsum(length_m)), True
-
-    if len(length_m) > 20 and not np.nansum(length_m % 1):
-        raise InputError(
-            f"{name} is rounded to a metre or more, too coarse to realign by; "
-            "save it with its decimals, or remove the column"
-        )
-    if single:
-        notes.append(f"{name} is in single precision, which rounds it to several centimetres")
-    return length_m, False

@@ -106,6 +106,8 @@ def _date(text: str, date_order: str) -> np.datetime64:
     words = [word for word in re.findall(r"[a-z]+|\d+", text) if not _FILLER.fullmatch(word)]
     numbers = [word for word in words if word.isdigit()]
     names = [word[:3] for word in words if not word.isdigit()]
+    if len(words) == 2 and list(map(len, numbers)) == [4, 3] and 1 <= int(numbers[1]) <= 366:
+        return np.datetime64(numbers[0], "us") + np.timedelta64(int(numbers[1]) - 1, "D")
     if len(words) != 3 or (names and (len(names) > 1 or names[0] not in _MONTHS)):
         return NOT_A_TIME
     if names:

@@ -182,10 +182,10 @@ class Derive:
     max_misfit: float = setting("Misfit that is a `poor_fit`.", 2.5, within=(1, 1e9))
     max_swh_m: float = setting("Wave height that is `out_of_range`.", 25.0, within=(1, 100))
     max_skewness_sd: float = setting(
-        "Uncertainty at which the skewness is null.", 1.0, within=(0.01, 1e9)
+        "Expected uncertainty at which the skewness is null.", 0.5, within=(0.01, 1e9)
     )
     min_decay_ratio: float = setting(
-        "Fitted over nominal decay below which an echo is `not_ocean`.", 0.3, within=(-100, 1)
+        "Fitted over nominal decay below which an echo is `not_ocean`.", -0.5, within=(-100, 1)
     )
     max_decay_ratio: float = setting("The same, above.", 1.6, within=(1, 100))
     anomaly_ratio: float = setting(

@@ -60,7 +60,8 @@ def _self_calibrate(frames: pa.Table, settings: Settings) -> Biases | None:
     track = Track(frames, instrument)
     if track.n_waveforms[track.status == 0].sum() < least * instrument.waveforms_per_frame:
         return None
-    averages = gate_calibration.raw_averages(track, settings)
+    swept = gate_calibration.frames_to_sweep(track, settings) >= least
+    averages = gate_calibration.raw_averages(track, settings, swept=swept)
     histograms = gate_calibration.pulse_histograms(track, instrument)
-    biases = gate_calibration.solve_biases(lambda: [averages], histograms, settings)
+    biases = gate_calibration.solve_biases(lambda: [averages], histograms, settings, swept=swept)
     return biases if gate_calibration.rests_on_enough(biases, settings) else None

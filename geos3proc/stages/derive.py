@@ -12,11 +12,12 @@ from geos3proc.settings import Settings
 from geos3proc.stages import quality
 from geos3proc.stages.equipment import pulse_swh_m
 from geos3proc.stages.fit import FitColumns
-from geos3proc.stages.judging import height_flags
+from geos3proc.stages.judging import height_flags, shape_note
 from geos3proc.stages.summary import summarise
 from geos3proc.store.columns import AVERAGE, stage_table
 from geos3proc.store.provenance import Provenance
 
+_WILD = 6  # times the expected limit: a calm patch in a rough sea
 _ROUTE_COLUMNS = {
     "realigned": "swh_eq2_m",
     "jitter": "swh_eq1_m",
@@ -67,7 +68,12 @@ def derive(table: pa.Table, settings: Settings) -> pa.Table:
     ordered = {name: values[order] for name, values in columns.items()}
     summary = summarise(columns, raised | sea_flags, settings)
     did = f"{summary.kept} of {summary.averages} averages kept"
-    return stage_table(ordered, provenance.after("derive", settings, did, summary=vars(summary)))
+    return stage_table(
+        ordered,
+        provenance.after(
+            "derive", settings, did, note=shape_note(fits, settings), summary=vars(summary)
+        ),
+    )
 
 
 def _lookup_m(raw_swh_m: Floats, settings: Settings) -> Floats:
@@ -148,9 +154,21 @@ def _skewness_and_wavelength(
         fits.own("long_swh_skewness_covariance_m"),
     )
     limits = settings.derive
-    trusted = kept & (skewness_sd <= limits.max_skewness_sd)
-    # On a low sea, a long fit that errs high would also claim too small an error.
-    trusted &= skewness_sd * swh_m**3 <= limits.max_skewness_sd * smooth_m**3
+    # Judged by what the surroundings lead one to expect. Judged by its own error bar, a low sea
+    # would keep just the windows that err one way.
+    segments, reach = (
+        Runs.of(fits["segment"]),
+        3 * settings.realign.long_frames // settings.realign.frames,
+    )
+    third_sd_m3 = np.hypot(fits.own("long_skewness_sd") * raw_m**3, other_sd_m3)
+    around = kept & np.isfinite(third_sd_m3)
+    expected_m3, height_m, count = segments.neighbour_sum(
+        np.where(around, [third_sd_m3, smooth_m, around], 0).T, reach
+    ).T
+    trusted = kept & (
+        ratio(expected_m3, count) <= limits.max_skewness_sd * ratio(height_m, count) ** 3
+    )
+    trusted &= skewness_sd <= _WILD * limits.max_skewness_sd
     trusted &= fits.own("long_misfit") <= limits.max_misfit
     skewness, skewness_sd = (np.where(trusted, x, np.nan) for x in (skewness, skewness_sd))
 

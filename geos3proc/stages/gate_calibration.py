@@ -1,5 +1,6 @@
 """Calibrate the gates from passes: for `debias` from one, and for `calibrate` from many."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
@@ -17,7 +18,10 @@ from geos3proc.stages.equipment import build_fitter, nominal_time_ns
 from geos3proc.stages.track import Track
 
 # Fixed, so that no setting of a later stage bears on the biases.
-_FRAMES = {"joint": 9, "paper": 3}
+_SWEPT_FRAMES, _PAPER_FRAMES = 9, 3
+# Without the jitter's sweep, a smooth pattern of biases shows only as the sea changes. Noise and
+# the template's own error would pass for such change, so averages are long and count for little.
+_UNSWEPT_FRAMES, _UNSWEPT_FLOOR, _UNSWEPT_AVERAGES = 21, 0.003, 30
 _GROUPS = 6
 _TREND_FRAMES = 12.5
 _HISTOGRAM_PULSES = 50_000
@@ -38,26 +42,41 @@ def pulse_histograms(track: Track, instrument: Instrument) -> Ints:
     return gate_biases.histograms([gate[rows] for gate in track.gates], converter_step(instrument))
 
 
-def raw_averages(track: Track, settings: Settings) -> Averages:
-    """The usable averages to calibrate on, realigned where possible unless as in the paper."""
-    instrument, method = settings.instrument, settings.debias.method
-    averages = track.averages(_FRAMES.get(method, _FRAMES["joint"]))
-    offset_m, groups = np.zeros(averages.size), 1
-    if method != "paper" and track.ranged.any():
+def frames_to_sweep(track: Track, settings: Settings) -> float:
+    """How many usable frames have the jitter that the joint fit relies on."""
+    if settings.debias.method == "paper":
+        return 0
+    return (
+        np.count_nonzero(track.ranged & (track.status == 0))
+        / settings.instrument.waveforms_per_frame
+    )
+
+
+def raw_averages(track: Track, settings: Settings, *, swept: bool) -> Averages:
+    """The usable averages to calibrate on: realigned if `swept`, and otherwise unaligned."""
+    instrument, usable = settings.instrument, track.status == 0
+    if swept:
+        averages, usable = track.averages(_SWEPT_FRAMES), usable & track.ranged
         window_s = _TREND_FRAMES * instrument.waveforms_per_frame * instrument.waveform_interval_s
-        offset_m = np.where(track.ranged, track.depth_m - track.smooth_trend_m(window_s), 0)
-        groups = _GROUPS
-    means = track.grouped(offset_m, averages, groups).averages()
+        grouping = track.grouped(track.depth_m - track.smooth_trend_m(window_s), averages, _GROUPS)
+    else:
+        averages = track.averages(
+            _PAPER_FRAMES if settings.debias.method == "paper" else _UNSWEPT_FRAMES
+        )
+        grouping = track.grouped(np.zeros(averages.size), averages, 1)
+    means = grouping.averages()
     means = replace(means, count=means.count * track.n_waveforms[averages.starts, None])
-    return means[track.status[averages.starts] == 0]
+    return means[usable[averages.starts]]
 
 
-def solve_biases(batches: Batches, histograms: Ints, settings: Settings) -> Biases:
+def solve_biases(batches: Batches, histograms: Ints, settings: Settings, *, swept: bool) -> Biases:
     """The gates' biases. Those in the settings are held, as is timing by the paper's method."""
     instrument = replace(settings.instrument, skip_first_gates=0, skip_last_gates=0)
     given, paper = given_biases(settings), settings.debias.method == "paper"
     find_amplitude = not settings.gates.amplitude_bias
     find_timing = not settings.gates.timing_bias_ns and not paper
+
+    fit = Fit(estimator="hybrid") if paper else Fit() if swept else Fit(weight_floor=_UNSWEPT_FLOOR)
 
     def with_given_errors(biases: Biases) -> Biases:
         return replace(
@@ -67,9 +86,9 @@ def solve_biases(batches: Batches, histograms: Ints, settings: Settings) -> Bias
         )
 
     def fitter_for(biases: Biases) -> Fitter:
-        state = "given" if biases.averages else "none"
+        state = "given" if biases.waveforms else "none"
         findings = gate_findings(with_given_errors(biases), instrument, state)
-        return build_fitter(instrument, Fit(estimator="hybrid" if paper else "gls"), findings)
+        return build_fitter(instrument, fit, findings)
 
     vague = replace(
         given,
@@ -84,12 +103,13 @@ def solve_biases(batches: Batches, histograms: Ints, settings: Settings) -> Bias
         priors[:0] = [replace(vague, amplitude=first_cut, amplitude_sd=sd) for sd in near_cut][::-1]
     if paper:
         return with_given_errors(gate_biases.refine_by_residuals(batches, priors[0], fitter_for))
-    return with_given_errors(gate_biases.solve_jointly(batches, priors, fitter_for))
+    most = math.inf if swept else _UNSWEPT_AVERAGES
+    return with_given_errors(gate_biases.solve_jointly(batches, priors, fitter_for, most))
 
 
 def rests_on_enough(biases: Biases, settings: Settings) -> bool:
     """Whether the frames behind the biases suffice, allowing for a few rejected averages."""
-    frames = biases.averages * _FRAMES.get(settings.debias.method, _FRAMES["joint"])
+    frames = biases.waveforms / settings.instrument.waveforms_per_frame
     return frames >= 0.75 * settings.debias.min_frames
 
 

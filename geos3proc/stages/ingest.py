@@ -105,6 +105,8 @@ def _columns(frames: Frames, settings: Settings, damage: Counter[str]) -> dict[s
             np.cumsum(n_waveforms) - n_waveforms
         ) // settings.instrument.waveforms_per_frame + 1
     time = given(frames.time, np.datetime64("NaT", "us"))
+    status = given(frames.status, 0)
+    status = np.where(status & ~sum(Status), int(Status.DEGRADED), status)  # an unknown bit
     ignored = 0 if settings.ingest.surface_flag else int(Status.LAND_OR_ICE)
     least_range_m = -_MOST_RANGE_M if frames.range_is_relative else 1
     return {
@@ -117,6 +119,6 @@ def _columns(frames: Frames, settings: Settings, damage: Counter[str]) -> dict[s
         "altitude_m": possible(frames.altitude_m, "altitudes", 1, _MOST_RANGE_M),
         "sigma_h_m": possible(frames.sigma_h_m, "values of sigma_H", 0, 1000),
         "agc_db": given(frames.agc_db, np.nan),
-        "status": given(frames.status, 0).astype(np.int32) & ~ignored,
+        "status": status.astype(np.int32) & ~ignored,
         "n_waveforms": n_waveforms,
     }

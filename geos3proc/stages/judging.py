@@ -1,5 +1,7 @@
 """Decide which averages are the sea's, and which can be trusted."""
 
+import numpy as np
+
 from geos3proc.arrays import Array, Bools, Floats
 from geos3proc.physics.geometry import antenna_decay_per_m
 from geos3proc.physics.runs import Runs
@@ -14,6 +16,8 @@ _NARROWEST_EDGE = 0.8  # of the pulse
 _SEA_SKEWNESS = (-0.75, 1.5)  # of λ_R; echoes from within snow drag it below
 _LEAST_SIGNAL_TO_NOISE = 0.5
 _MAJORITY = 0.7  # more than a shore gives the sea beside it
+_WIDE_JITTER, _LEAST_K = 1.1, 0.2
+_CLEAN_MISFIT = 1.4
 _NOISY = 1 / 3
 _FULL_AVERAGE = 0.96
 
@@ -25,7 +29,7 @@ def height_flags(
     limits, status = settings.derive, fits["status"]
     outcome, sound = fits.own("status"), status == 0
     full = settings.realign.frames * settings.instrument.waveforms_per_frame
-    anomaly = sound & (fits["jitter_tail_ratio"] > limits.anomaly_ratio)
+    anomaly = sound & anomalous(fits, settings)
     misshapen = (outcome == "no_edge") | (outcome == "at_limit") | _misshapen(fits, settings)
     return {
         "unlocked": status & Status.UNLOCKED > 0,
@@ -45,6 +49,26 @@ def height_flags(
         "bad_gate": sound & (fits["missing_gates"] > 0),
         "below_pulse_width": signed_m < 0,
     }
+
+
+def shape_note(fits: FitColumns, settings: Settings) -> str:
+    """A hint, where the foot of the edge is emptier than a sinc² pulse's side lobes allow."""
+    skewness = fits.own("long_skewness")[fits.own("long_misfit") <= settings.derive.max_misfit]
+    if settings.instrument.response != "sinc2" or not len(skewness) or np.median(skewness) > -0.4:
+        return ""
+    return (
+        f"λ_R of {np.median(skewness):.1f} is no sea's; if the echoes have no side lobes, "
+        "heights are too high without --set instrument.response=gaussian"
+    )
+
+
+def anomalous(fits: FitColumns, settings: Settings) -> Bools:
+    """Jitter with long tails, or far too wide for eq. 4, as when an excursion fills an average."""
+    tails, limit = fits["jitter_tail_ratio"], settings.derive.anomaly_ratio
+    k = np.where(np.isfinite(tails), fits["jitter_swh_m"] / fits["aligned_swh_raw_m"], np.nan)
+    usual = max(float(np.nanmedian(k)), _LEAST_K) if np.isfinite(k).any() else np.inf
+    anomaly: Bools = (tails > limit) | (k > _WIDE_JITTER * limit * usual)
+    return anomaly
 
 
 def _misshapen(fits: FitColumns, settings: Settings) -> Bools:
@@ -67,7 +91,8 @@ def _among_misshapen(fits: FitColumns, settings: Settings) -> Bools:
     """Where most long windows nearby are not the sea's, since smooth ice can briefly pass."""
     skewness, slack = fits.own("long_skewness"), 2 * fits.own("long_skewness_sd")
     sea = fits.own("long_misfit") <= settings.derive.max_misfit
-    sea &= (skewness + slack > _SEA_SKEWNESS[0]) & (skewness - slack < _SEA_SKEWNESS[1])
+    odd = (skewness + slack < _SEA_SKEWNESS[0]) | (skewness - slack > _SEA_SKEWNESS[1])
+    sea &= ~odd | (fits.own("long_misfit") <= _CLEAN_MISFIT)  # A wrong pulse shape is odd too.
     judged = fits.own("long_status") != "no_data"
     segments, reach = (
         Runs.of(fits["segment"]),

@@ -48,14 +48,16 @@ def realign(debiased: pa.Table, settings: Settings) -> pa.Table:
     )
 
     first = averages.starts
-    can_align = track.ranged[first] & (choice.placement != "none")
+    has_range: Bools = short.grouping.sums.moments[:, : short.grouping.groups, 0].sum(axis=1) > 0
+    can_align = has_range & (choice.placement != "none")
+    long_can_align = track.ranged[first] & (choice.placement != "none")
     leads = Runs.of(window).starts
     is_lead = np.isin(np.arange(len(averages)), leads)
     # A lone waveform is the same realigned or not, so it is stored and fitted once.
     has_unaligned = ~can_align | (averages.lengths > 1)
     aligned = short.aligned.averages(short.groups)
     unaligned = short.means(short.unaligned)
-    ranged = np.where(track.ranged[first], 1, np.nan)
+    ranged = np.where(has_range, 1, np.nan)
     jitter_m, jitter_skewness = (x * ranged for x in jitter_moments(short.moments))
     long_jitter = jitter_moments(step_segments.neighbour_sum(step.moments, 1))
 
@@ -80,8 +82,8 @@ def realign(debiased: pa.Table, settings: Settings) -> pa.Table:
         **_stored("unaligned", unaligned[has_unaligned], has_unaligned),
         **_stored(
             "aligned_long",
-            long_aligned.averages(step.groups)[can_align[leads]],
-            can_align & is_lead,
+            long_aligned.averages(step.groups)[long_can_align[leads]],
+            long_can_align & is_lead,
         ),
         **_stored("unaligned_long", step.means(long_unaligned), is_lead),
     }

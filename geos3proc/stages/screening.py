@@ -13,6 +13,7 @@ _LEAST_PULSES = 100  # to judge a gate within one frame
 # Speckle puts this many pulses on a gate's very highest level less than once in 10⁵ frames.
 _PULSES_AT_CEILING = 10
 _STALL_PULSES = 16
+_RESOLVED_STEPS = 40
 _FAINT = 0.02  # of the peak
 _STUCK_WAVEFORMS = 8  # averaged waveforms in a row with one value
 
@@ -38,13 +39,17 @@ def screen_gates(columns: dict[str, Array], gates: Floats, damage: Counter[str])
         mean = np.add.reduceat(gates, frames.starts, axis=1) / frames.lengths
         # Noise gates span too few levels for a repeat to mean anything.
         plateau = np.fmax.reduce(mean)
-        dead = (highest == lowest) | (_stalled(gates, frames) & (mean > 0.3 * plateau))
+        lively = np.pad(highest - lowest > 0.2 * plateau, ((1, 1), (0, 0)))
+        dead = (highest == lowest) & (lively[:-2] | lively[2:] | ~lively.any(axis=0))
+        dead |= _stalled(gates, frames) & (mean > 0.3 * plateau)
         saturated = _clipped(gates, frames, highest) & (highest > 0.7 * plateau)
         dead, saturated = dead & of_pulses & sound, saturated & ~dead & of_pulses & sound
     if (single & sound).any():
         means = highest[:, single & sound]
-        saturated[:, single & sound] = _at_ceiling(means)
-        dead[:, single & sound] = _stuck(means) & ~saturated[:, single & sound]
+        resolved = _resolved(means)
+        saturated[:, single & sound] = clipped = _at_ceiling(means) & resolved
+        flat = np.fmax.reduce(means) == np.fmin.reduce(means)
+        dead[:, single & sound] = (_stuck(means) & resolved & ~clipped) | flat
     damage["dead gates, counted in each frame"] += int(dead.sum())
     damage["saturated gates, counted in each frame"] += int(saturated.sum())
     bad = dead | saturated
@@ -82,11 +87,21 @@ def _clipped(gates: Floats, frames: Runs, highest: Floats) -> Bools:
     return np.array(at_ceiling) >= _PULSES_AT_CEILING
 
 
+def _resolved(waveforms: Floats) -> Bools:
+    """Where speckle spans several of the values that can be stored, so that a repeat is rare."""
+    steps = np.abs(np.diff(waveforms[:, :200]))
+    step = steps[steps > 0].min(initial=np.inf)
+    strong = np.pad(np.abs(waveforms) > _RESOLVED_STEPS * step, ((1, 1), (0, 0)), "reflect")
+    # A dead gate reads nothing itself, but follows one that reads plenty.
+    resolved: Bools = strong[1:-1] | strong[:-2]
+    return resolved
+
+
 def _at_ceiling(waveforms: Floats) -> Bools:
     """Samples of averaged waveforms at a gate's highest value, where that value keeps recurring."""
     ceiling, peak = np.fmax.reduce(waveforms, axis=1, keepdims=True), np.fmax.reduce(waveforms)
     at_ceiling = waveforms == ceiling
-    recurring = at_ceiling.sum(axis=1, keepdims=True) >= _STUCK_WAVEFORMS
+    recurring = at_ceiling.sum(axis=1, keepdims=True) >= max(_STUCK_WAVEFORMS, 0.02 * len(peak))
     # Not so if waveforms are scaled to one peak, or are a model with no speckle.
     scaled = (
         np.mean(peak == np.fmax.reduce(peak)) > 0.9

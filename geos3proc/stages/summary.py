@@ -48,7 +48,7 @@ def summarise(
     skewed = np.isfinite(waves["skewness"])
     # A few windows that chanced to pass the test of precision are no sample of the pass.
     skewness = (
-        mean_skewness(waves, skewed, settings) if skewed.sum() > 0.1 * kept.sum() else (None,) * 3
+        mean_skewness(waves, skewed, settings) if skewed.sum() > 0.25 * kept.sum() else (None,) * 3
     )
     return Summary(
         len(kept),

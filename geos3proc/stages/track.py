@@ -10,6 +10,7 @@ from geos3proc.physics.averages import Grouping
 from geos3proc.physics.geometry import RANGE_M_PER_NS, positions_deg, unit_vectors
 from geos3proc.physics.runs import Runs, changes, ratio
 from geos3proc.physics.trend import smooth_trend
+from geos3proc.readers.frames import Status
 from geos3proc.settings.schema import Instrument
 from geos3proc.stages.ordering import breaks, seconds
 from geos3proc.store.columns import gate_names
@@ -17,6 +18,14 @@ from geos3proc.store.convert import to_numpy
 
 _RANGE_JUMP_M = 35.0  # between waveforms: more than any servo step, so a new surface
 _POSITION_REACH_S = 20.0  # furthest that a position is carried from where it is known
+_BRIEF_WAVEFORMS = 3
+
+
+def _brief(lacking: Bools) -> Bools:
+    """Lapses so short that an average goes on through them, and only leaves them out."""
+    runs = Runs.of(lacking)
+    brief: Bools = lacking & runs.spread(runs.lengths <= _BRIEF_WAVEFORMS) & (len(runs) > 1)
+    return brief
 
 
 class Track:
@@ -29,6 +38,8 @@ class Track:
         self.gates = [self[name] for name in gate_names(instrument.gates)]
         self.frame, self.status = self["frame"], self["status"]
         self.n_waveforms = self["n_waveforms"]
+        if (empty := (self.status == Status.NO_DATA) & (self.n_waveforms == 1)).any():
+            self.status = np.where(_brief(empty), 0, self.status)
         self.time = self["time"]
         self.duration_s = self.n_waveforms * self._interval_s
         untimed = np.isnat(self.time[:1]).any()
@@ -52,7 +63,9 @@ class Track:
     def ranged(self) -> Bools:
         """Waveforms of frames that have the ranges to be realigned by."""
         frames = Runs.at(self._broken | changes(self.frame))
-        return frames.spread(frames.sum(np.isfinite(self.depth_m)) > frames.lengths / 2)
+        ranged = frames.spread(frames.sum(np.isfinite(self.depth_m)) > frames.lengths / 2)
+        ranged |= _brief(~ranged) & (self.n_waveforms == 1)
+        return ranged
 
     @cached_property
     def segments(self) -> Runs:

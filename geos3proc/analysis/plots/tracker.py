@@ -12,6 +12,8 @@ from geos3proc.physics import sea_state
 from geos3proc.physics.runs import Runs
 from geos3proc.physics.trend import smooth_trend
 from geos3proc.stages.equipment import pulse_swh_m
+from geos3proc.stages.fit import FitColumns
+from geos3proc.stages.judging import anomalous
 from geos3proc.stages.pipeline import advance
 from geos3proc.stages.track import Track
 from geos3proc.store.convert import to_numpy
@@ -68,7 +70,8 @@ def jitter(folder: PassFolder) -> Figure:
 def _scatter(axes: Axes, folder: PassFolder, x: Floats, y: Floats) -> None:
     limits = folder.settings.derive
     good = folder.column("fit", "aligned_misfit") <= limits.max_misfit
-    anomaly = _tail_ratio(folder) > limits.anomaly_ratio
+    _tail_ratio(folder)  # Refuses a pass with no jitter.
+    anomaly = anomalous(FitColumns(folder.table("fit"), True), folder.settings)
     axes.plot(x[good & ~anomaly], y[good & ~anomaly], "o", color=BLUE, label="averages")
     if (good & anomaly).any():
         axes.plot(
