@@ -110,7 +110,7 @@ def test_recovers_the_known_sea(mock, name):
         SWH_M, abs=0.05
     )
     assert (np.abs(result["swh_m"] - SWH_M)[kept] < 4 * result["swh_sd_m"][kept]).all()
-    # Only the missing time breaks an average; the missing waveform and range are left out of theirs.
+    # Only the missing time breaks an average; a missing waveform or range is only left out.
     assert sorted(result["n_frames"][kept]) == [rate - 1] + [rate] * 19
     assert (flagged(result, "not_ocean") == land).all()
     assert set(result["pass_id"]) == {77}

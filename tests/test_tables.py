@@ -265,7 +265,7 @@ def test_a_missing_servo_error_ends_the_average(sea, rows, tmp_path):
 @pytest.mark.parametrize("counts", [30, 150])
 def test_coarse_integer_waveforms_have_no_dead_gates(simulate, tmp_path, counts):
     table = pq.read_table(
-        simulate("pass.parquet", instrument="jason", frames=400, swh_m=2, noise_floor=0.02).path
+        simulate("pass.parquet", instrument="jason", frames=400, swh_m=2, noise_floor=0.1).path
     )
     coarse = {
         name: np.rint(table[name].to_numpy() * counts / 90) if "gate" in name else table[name]

@@ -1,6 +1,7 @@
 """Worker processes on this machine. One that dies costs only the pass that it held."""
 
 import contextlib
+import ctypes
 import multiprocessing
 import os
 import signal
@@ -15,6 +16,7 @@ from geos3proc.archive.jobs import Job, Result, process
 
 _ATTEMPTS = 2  # The first death may have been the machine's doing, not the file's.
 _GRACE_S = 2.0
+_M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD = -1, -3  # from malloc.h
 
 
 def usable_cpus() -> int:
@@ -106,9 +108,17 @@ def _serve(pipe: Connection) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is the parent's to answer.
     signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
     threading.Thread(target=_die_with_parent, daemon=True).start()
+    _reuse_freed_memory()
     with contextlib.suppress(EOFError, OSError):
         while True:
             pipe.send(process(pipe.recv()))
+
+
+def _reuse_freed_memory() -> None:
+    """Stop glibc from handing each freed array back, only to fault it in for the next."""
+    if mallopt := getattr(ctypes.CDLL(None), "mallopt", None):
+        mallopt(_M_MMAP_THRESHOLD, 16 << 20)
+        mallopt(_M_TRIM_THRESHOLD, 128 << 20)
 
 
 def _die_with_parent() -> None:

@@ -83,8 +83,8 @@ class Fitter:
     template: Template
     weighting: Weighting
     max_iterations: int = 40
-    tolerance: float = 0.01
-    """Gain in χ² below which a step is the last: it moves by a tenth of a standard deviation."""
+    tolerance: float = 0.03
+    """Gain in χ² below which a step is the last: it moves by a sixth of a standard deviation."""
 
     def fit(
         self, averages: Averages, start: Floats | None = None, prior: Prior | None = None

@@ -63,5 +63,5 @@ def build_fitter(instrument: Instrument, fit: Fit, findings: Mapping[str, Any]) 
     tolerant = fit.estimator == "gls" and findings["calibration"] == "none"
     weighting = Weighting("hybrid" if tolerant else fit.estimator, fit.weight_floor, noise, gate_m)
     # Least squares gives every gate the plateau's noise, so its χ² runs low.
-    tolerance = Fitter.tolerance / (50 if fit.estimator == "least_squares" else 1)
+    tolerance = Fitter.tolerance / (150 if fit.estimator == "least_squares" else 1)
     return Fitter(template, weighting, fit.max_iterations, tolerance)
