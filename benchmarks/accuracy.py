@@ -200,10 +200,10 @@ def draw(rows: list[Row]) -> None:
     }
     for column, (label, style, colour) in styles.items():
         axes.plot(SEAS_M, [row[column] for row in rows], style, color=colour, label=label)
-    axes.set(xlabel="true SWH (m)", ylabel="rms error of three-frame SWH (m)", ylim=(0, None))
+    axes.set(xlabel="true SWH (m)", ylabel="rms error of three-frame SWH (m)", ylim=(0, 2.3))
     axes.set_title("Simulated GEOS-3 passes")
     axes.grid(alpha=0.25)
-    axes.legend(frameon=False)
+    axes.legend(frameon=False, loc="upper left", fontsize=9)
     OUT.mkdir(exist_ok=True)
     figure.savefig(OUT / "accuracy.png", dpi=110)
 

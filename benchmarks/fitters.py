@@ -94,9 +94,7 @@ def fitter_rows() -> Iterator[list[object]]:
 
     ours_s, loop_s = best_s(lambda: fitter.fit(averages)), best_s(loop, 2)
     apart_m = 4 * np.abs(fitter.fit(averages).parameters[:, SIGMA] - np.array(theirs)[:, SIGMA])
-    note = "SWH_R apart: median {:.1f} mm, most {:.0f} mm".format(
-        *1000 * np.nanquantile(apart_m, [0.5, 1])
-    )
+    note = f"{np.sum(apart_m < 0.05)} of {len(apart_m)} values of SWH_R agree within 5 cm"
     yield ["fitter / `least_squares` loop, speed", "≥ 30", f"{loop_s / ours_s:.0f}", note]
 
     scene = {"instrument": "cryosat2", "frames": 6000, "swh_m": (1, 6), "noise_floor": 0.01}

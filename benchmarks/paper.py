@@ -154,10 +154,9 @@ def draw(scatter: Array, summaries: list[dict[str, Any]]) -> None:
 
     for frames, values in zip(FIGURE_17_FRAMES, scatter, strict=True):
         noise.plot(FIGURE_17_SEAS_M, values, "o-", label=f"{320 * frames} pulses")
-    noise.plot(
-        [0.5, 0.5], [0.26, 0.26 * math.sqrt(3)], "D", color="black", label="paper: 960 and 320"
-    )
-    noise.set(title="Figure 17 (simulated)", xlabel="SWH (m)", ylabel="s.d. of λ_R", ylim=(0, None))
+    for pulses, sd, colour in ((320, 0.26 * math.sqrt(3), "C0"), (960, 0.26, "C1")):
+        noise.plot(0.5, sd, "D", color=colour, mec="black", label=f"paper, {pulses} pulses")
+    noise.set(title="Figure 17 (simulated)", xlabel="SWH (m)", ylabel="s.d. of λ_R", ylim=(0, 1.4))
 
     steepness = np.linspace(0, 0.026, 2)
     slope.plot(steepness, 8 * math.pi * steepness, color="#777777", label="eq. 9")
