@@ -1,7 +1,8 @@
 """What the benchmarks share."""
 
 import tempfile
-from collections.abc import Iterable, Iterator, Sequence
+import time
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
@@ -34,6 +35,21 @@ def simulated(**scene: Any) -> Iterator[list[Path]]:
     name = "pass.bin" if scene.get("instrument", "geos3") == "geos3" else "pass.parquet"
     with tempfile.TemporaryDirectory() as folder:
         yield geos3proc.simulate(Path(folder, name), **scene)
+
+
+def best_s(action: Callable[[], object], repeats: int = 3) -> float:
+    """The shortest of a few runs."""
+    times_s = []
+    for _ in range(repeats):
+        start_s = time.perf_counter()
+        action()
+        times_s.append(time.perf_counter() - start_s)
+    return min(times_s)
+
+
+def in_turn(actions: list[Callable[[], float]], rounds: int = 3) -> list[float]:
+    """Each action's best time. They take turns, so that a busy moment falls on all alike."""
+    return np.min([[action() for action in actions] for _ in range(rounds)], axis=0).tolist()
 
 
 def print_table(title: str, header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:

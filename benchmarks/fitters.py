@@ -1,8 +1,8 @@
 """The fitter against loops of scipy's optimisers."""
 
-import time
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -11,7 +11,7 @@ from scipy.optimize import least_squares, minimize
 from scipy.special import erf
 
 import geos3proc
-from benchmarks.common import simulated
+from benchmarks.common import best_s, in_turn, simulated
 from geos3proc.arrays import Floats
 from geos3proc.physics.averages import Averages
 from geos3proc.physics.fitter import Fitter
@@ -21,16 +21,6 @@ from geos3proc.stages.fit import fitter_of
 from geos3proc.stages.pipeline import stored_settings
 from geos3proc.stages.realign import stored_averages
 from geos3proc.store.provenance import Provenance
-
-
-def best_s(action: Callable[[], object], repeats: int = 3) -> float:
-    """The shortest of a few runs."""
-    times_s = []
-    for _ in range(repeats):
-        start_s = time.perf_counter()
-        action()
-        times_s.append(time.perf_counter() - start_s)
-    return min(times_s)
 
 
 def scipy_fit(template: Template, average: Averages, start: Floats) -> Floats:
@@ -92,7 +82,9 @@ def fitter_rows() -> Iterator[list[object]]:
             scipy_fit(fitter.template, averages[n : n + 1], s) for n, s in enumerate(starts)
         ]
 
-    ours_s, loop_s = best_s(lambda: fitter.fit(averages)), best_s(loop, 2)
+    ours_s, loop_s = in_turn(
+        [lambda: best_s(lambda: fitter.fit(averages)), lambda: best_s(loop, 1)]
+    )
     apart_m = 4 * np.abs(fitter.fit(averages).parameters[:, SIGMA] - np.array(theirs)[:, SIGMA])
     note = f"{np.sum(apart_m < 0.05)} of {len(apart_m)} values of SWH_R agree within 5 cm"
     yield ["fitter / `least_squares` loop, speed", "≥ 30", f"{loop_s / ours_s:.0f}", note]
@@ -101,11 +93,16 @@ def fitter_rows() -> Iterator[list[object]]:
     table, fitter, averages = prepared(scene, 1, "gls")
     gate_m, decay = fitter.weighting.gate_m, fitter.template.decay_per_m
     sample = averages.power[::60, 0].astype(float)
-    loop_rate = len(sample) / best_s(lambda: [brown_twice(w, gate_m, decay) for w in sample], 2)
-    for name, target, action in (
-        ("sinc² fitter", "≥ 100", lambda: fitter.fit(averages)),
-        ("whole `fit` stage", "", lambda: geos3proc.fit(table)),
+    actions = (
+        lambda: [brown_twice(waveform, gate_m, decay) for waveform in sample],
+        lambda: fitter.fit(averages),
+        lambda: geos3proc.fit(table),
+    )
+    loop_s, *ours = in_turn([partial(best_s, action, 1) for action in actions])
+    loop_rate = len(sample) / loop_s
+    for name, target, time_s in zip(
+        ("sinc² fitter", "whole `fit` stage"), ("≥ 100", ""), ours, strict=True
     ):
-        rate = len(averages) / best_s(action)
+        rate = len(averages) / time_s
         note = f"{rate:,.0f} against {loop_rate:.0f} waveforms a second"
         yield [f"{name} / Nelder-Mead loop, speed", target, f"{rate / loop_rate:.0f}", note]

@@ -14,8 +14,8 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 import geos3proc
-from benchmarks.common import print_table
-from benchmarks.fitters import best_s, fitter_rows
+from benchmarks.common import best_s, in_turn, print_table
+from benchmarks.fitters import fitter_rows
 from geos3proc.readers.frame_file import HIGH_RATE, PULSES
 
 PASSES, FRAMES = 20, 600
@@ -44,11 +44,6 @@ def fresh_run(out: Path, *words: object) -> Callable[[], float]:
         return best_s(call(COMMAND, "run", "-q", "-o", out, *words), 1)
 
     return action
-
-
-def in_turn(actions: list[Callable[[], float]], rounds: int = 3) -> list[float]:
-    """Each action's best time. They take turns, so that a busy moment falls on all alike."""
-    return np.min([[action() for action in actions] for _ in range(rounds)], axis=0).tolist()
 
 
 def floor(passes: Path, out: Path) -> None:

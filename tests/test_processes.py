@@ -15,7 +15,7 @@ import pytest
 import geos3proc
 from tests.support import finish, start, wait_for
 
-PASSES = 12
+PASSES = 30
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="finds workers through /proc")
 
 

@@ -11,7 +11,7 @@ from geos3proc.physics.averages import Averages
 from geos3proc.physics.template import AMPLITUDE, DECAY, EPOCH, NOISE, SIGMA, SKEWNESS, Template
 from geos3proc.physics.weighting import Scaled, Weighting, products
 
-_VALUES_IN_BATCH = 24_000  # Small enough for the processor's cache.
+_VALUES_IN_BATCH = 64_000  # Enough to hide each step's overhead, few enough to stay in cache.
 _LEAST_SHARE_OF_GATES = 0.7
 _LEAST_LOOKS = 10
 _MOST_SKEWNESS = 4.0
