@@ -21,7 +21,7 @@ def run(short, tmp_path):
         result = short.waves(path, **choices)
         kept = result["quality"] >= 2
         assert (np.abs(result["swh_m"] - 4)[kept] < 4 * result["swh_sd_m"][kept]).all()
-        assert (np.diff(result["time"]) >= np.timedelta64(0)).all()
+        assert (np.diff(result["time"]) >= np.timedelta64(0, "us")).all()
         assert all(result["flags"][~kept])
         frames = [
             range(a, a + n)

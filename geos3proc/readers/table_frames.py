@@ -40,7 +40,7 @@ def table_frames(
     time, behind = _times(values, columns, mark, options), 1
     if time is not None:
         known = time[~np.isnat(time)]
-        if (np.diff(known) < np.timedelta64(0)).sum() > len(known) / 4:
+        if (np.diff(known) < np.timedelta64(0, "us")).sum() > len(known) / 4:
             order = np.argsort(time, kind="stable")  # The rows were sorted some other way.
             time, gates = time[order], gates[:, order]
             values = {role: column[order] for role, column in values.items()}

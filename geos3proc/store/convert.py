@@ -98,7 +98,7 @@ def to_numpy(column: pa.ChunkedArray | pa.Array) -> Array:
     values = np.frombuffer(data or b"", dtype, len(array), array.offset * dtype.itemsize)
     if not array.null_count:
         return values
-    missing = np.datetime64("NaT") if dtype.kind == "M" else np.nan
+    missing = np.array("NaT", dtype) if dtype.kind == "M" else np.nan
     return np.where(_bits(validity, array), values, missing)
 
 
