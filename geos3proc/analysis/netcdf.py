@@ -1,7 +1,6 @@
 """Waves as CF netCDF: a collection of points along one dimension."""
 
 from collections.abc import Iterable
-from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any
 
@@ -13,7 +12,7 @@ from geos3proc.errors import InputError, import_extra
 from geos3proc.stages.quality import FLAGS, METHODS, QUALITY_NAMES
 from geos3proc.store.columns import WAVES
 from geos3proc.store.convert import to_numpy
-from geos3proc.store.provenance import FORMAT_VERSION, Provenance
+from geos3proc.store.provenance import FORMAT_VERSION, Provenance, utc_now
 from geos3proc.version import __version__
 
 _HISTORIES_KEPT = 20
@@ -67,8 +66,7 @@ def write_netcdf(tables: Iterable[pa.Table], path: Path) -> int:
                 if sum(map(len, pending)) >= _ROWS_AT_ONCE:
                     _append(dataset, pending)
             _append(dataset, pending)
-            now = f"{datetime.now(UTC):%Y-%m-%dT%H:%M:%SZ}"
-            history.append(f"{now} geos3proc {__version__} export: {passes} passes")
+            history.append(f"{utc_now()} geos3proc {__version__} export: {passes} passes")
             dataset.history = "\n".join(history)
             dataset.source = (
                 "pulse-limited radar altimeter" + ", simulated in whole or part" * simulated

@@ -34,13 +34,15 @@ class GateSurvey:
         self._histograms = self._histograms + gate_calibration.pulse_histograms(track, instrument)
         frames_swept = gate_calibration.frames_to_sweep(track, self._settings)
         self._swept_frames += frames_swept
-        # Unaligned averages serve only for want of others.
-        for swept in (True,) * bool(frames_swept) + (False,) * (not self._jitter_known):
-            pickle.dump(
-                (swept, gate_calibration.raw_averages(track, self._settings, swept=swept)),
-                self._spool,
-            )
-            self._batches += 1
+        if frames_swept:
+            self._keep(track, swept=True)
+        if not self._jitter_known:  # Unaligned averages serve only for want of others.
+            self._keep(track, swept=False)
+
+    def _keep(self, track: Track, *, swept: bool) -> None:
+        averages = gate_calibration.raw_averages(track, self._settings, swept=swept)
+        pickle.dump((swept, averages), self._spool)
+        self._batches += 1
 
     @property
     def _jitter_known(self) -> bool:

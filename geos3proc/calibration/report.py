@@ -3,14 +3,13 @@
 import hashlib
 import json
 from dataclasses import dataclass, field
-from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any
 
 from geos3proc.settings.files import SETTINGS_FORMAT_VERSION
 from geos3proc.settings.schema import DECLARATIONS
 from geos3proc.store.files import atomic
-from geos3proc.store.provenance import Provenance
+from geos3proc.store.provenance import Provenance, utc_now
 from geos3proc.version import __version__
 
 _SOURCES_LISTED = 200
@@ -71,7 +70,7 @@ class Calibration:
             "[origin]",
             f"instrument = {_quoted(self.instrument)}",
             f'program = "geos3proc {__version__}"',
-            f"created = {datetime.now(UTC):%Y-%m-%dT%H:%M:%SZ}",
+            f"created = {utc_now()}",
             f"passes = {self.passes}",
             f'digest = "{self.digest}"  # of all the sources\' hashes, in order',
             "sources = [",

@@ -12,7 +12,6 @@ from geos3proc.physics.runs import Runs, ratio
 from geos3proc.physics.template import DECAY, NOISE, SKEWNESS
 
 _SLOW = np.array([SKEWNESS, NOISE, DECAY])
-_MOST_MISFIT = 2.5
 # Where there are no neighbours: the λ_R of any sea, pulse and jitter in the paper.
 _ANY_SKEWNESS, _ANY_SKEWNESS_SD = 0.3, 0.3
 
@@ -23,7 +22,7 @@ def neighbour_prior(own: Fits, long: Fits, long_share: Floats, segments: Runs, r
     `own` and `long` are free fits of each average and of its long window, which holds
     `long_share` times as many waveforms. The long fits are pooled, as they are nearly unbiased.
     """
-    trusted = long.misfit < _MOST_MISFIT
+    trusted = long.trusted
     slow = _SLOW[(long.variance[trusted][:, _SLOW] > 0).any(axis=0)]  # A held decay has none.
     block = np.ix_(np.arange(len(trusted)), slow, slow)
     value, covariance = long.parameters[:, slow], long.covariance[block]

@@ -15,6 +15,7 @@ _VALUES_IN_BATCH = 64_000  # Enough to hide each step's overhead, few enough to 
 _LEAST_SHARE_OF_GATES = 0.7
 _LEAST_LOOKS = 10
 _MOST_SKEWNESS = 4.0
+_MOST_TRUSTED_MISFIT = 2.5
 
 
 class Outcome(enum.IntEnum):
@@ -69,6 +70,11 @@ class Fits:
         longer = self.blank(len(rows))
         longer[rows] = self
         return longer
+
+    @property
+    def trusted(self) -> Bools:
+        """Fits that are good enough to borrow from or calibrate on."""
+        return self.misfit < _MOST_TRUSTED_MISFIT
 
     @property
     def variance(self) -> Floats:

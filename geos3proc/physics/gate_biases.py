@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from geos3proc.arrays import Bools, Floats, Ints
+from geos3proc.arrays import Floats, Ints
 from geos3proc.physics.averages import Averages
 from geos3proc.physics.fitter import Fitter, parameter_units, solve
 from geos3proc.physics.template import EPOCH
@@ -14,7 +14,6 @@ from geos3proc.physics.weighting import Scaled, products
 BINS_PER_STEP = 75  # 0.1 mV on GEOS-3, as in Figure 2
 HISTOGRAM_STEPS = 8  # on each side of zero
 _STRAY_SHARE = 0.1  # of the fullest spike
-_MOST_MISFIT = 2.5
 _JOINT_ROUNDS = 8
 _PAPER_ROUNDS = 12
 
@@ -151,7 +150,7 @@ def _fitted(averages: Averages, biases: Biases, fitter: Fitter) -> tuple[Scaled,
     """The debiased averages that the template fits, with its power and Jacobian for each."""
     debiased = replace(averages, power=averages.power - biases.amplitude.astype(np.float32))
     fits = fitter.fit(debiased)
-    good: Bools = fits.misfit < _MOST_MISFIT
+    good = fits.trusted
     data = Scaled.of(debiased[good], fitter.weighting.noise.looks)
     return data, *fitter.template.evaluate(fits.parameters[good] / parameter_units(data), data)
 

@@ -6,11 +6,18 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from geos3proc.arrays import Array, Bools, Floats, Ints
+from geos3proc.errors import InputError
 
 MAX_SAMPLES = 1 << 29
 """Most waveforms × gates in one input: 100,000 GEOS-3 frames."""
 EARLIEST, LATEST = np.datetime64("1970-01-01", "us"), np.datetime64("2100-01-01", "us")
 """A time outside these is damage."""
+
+
+def check_size(samples: float) -> None:
+    """Refuse an input of more than `MAX_SAMPLES`."""
+    if samples > MAX_SAMPLES:
+        raise InputError(f"more than the limit of {MAX_SAMPLES:,} samples")
 
 
 def plausible_range(range_m: Floats, altitude_m: float) -> Bools:

@@ -8,7 +8,7 @@ import numpy as np
 
 from geos3proc.arrays import Array, Floats, Ints
 from geos3proc.errors import InputError, import_extra
-from geos3proc.readers.frames import MAX_SAMPLES, Frames, Status
+from geos3proc.readers.frames import Frames, Status, check_size
 from geos3proc.readers.product_file import Product, built_in_products, parse_product
 from geos3proc.readers.times import counted_times, tai_to_utc
 from geos3proc.settings import Options, files
@@ -114,8 +114,7 @@ class _Reader:
         product, shape = self._product, self._waveform.shape
         if len(shape) < 2 or 0 in shape:
             raise InputError(f"{product.waveform} holds no waveforms (its shape is {shape})")
-        if np.prod(shape, dtype=float) > MAX_SAMPLES:
-            raise InputError(f"more than the limit of {MAX_SAMPLES:,} samples")
+        check_size(np.prod(shape, dtype=float))
         if instrument and product.sar_attributes:
             gates = instrument_values(instrument)["instrument.gates"]
             if shape[-1] > gates:

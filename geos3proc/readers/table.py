@@ -11,7 +11,7 @@ import pyarrow.parquet as pq
 from geos3proc.arrays import Array
 from geos3proc.errors import InputError
 from geos3proc.readers import numbers, text
-from geos3proc.readers.frames import MAX_SAMPLES, Frames
+from geos3proc.readers.frames import Frames, check_size
 from geos3proc.readers.table_columns import LEAST_GATES, TEXT_ROLES, Columns, names_gates, resolve
 from geos3proc.readers.table_frames import table_frames
 from geos3proc.settings import Options
@@ -71,8 +71,7 @@ def read_text(data: bytes, options: Options) -> Frames:
     lines = text.rows(data, choice.encoding, heading, bare)
     while chunk := list(itertools.islice(lines, _ROWS_AT_ONCE)):
         size += len(chunk)
-        if size * width > MAX_SAMPLES:
-            raise InputError(f"more than the limit of {MAX_SAMPLES:,} samples")
+        check_size(size * width)
         whole = []
         for line, cells in chunk:
             if len(cells) == width or (len(cells) > width and not "".join(cells[width:]).strip()):
@@ -139,8 +138,7 @@ def read_parquet(data: bytes, options: Options) -> Frames:
             raise InputError(f"holds the result of {stage}, not a pass; give it to the next stage")
         if not names_gates(schema.names):
             raise InputError(f"a Parquet table with {_NO_GATES}")
-        if parquet.metadata.num_rows * len(schema) > MAX_SAMPLES:
-            raise InputError(f"more than the limit of {MAX_SAMPLES:,} samples")
+        check_size(parquet.metadata.num_rows * len(schema))
         table = parquet.read(use_threads=False)
     except (pa.ArrowException, OSError, UnicodeDecodeError) as error:
         raise InputError("the Parquet file is cut short or damaged") from error

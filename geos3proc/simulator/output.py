@@ -13,11 +13,10 @@ from geos3proc.physics.trend import linear_trend
 from geos3proc.readers import frame_file
 from geos3proc.readers.frame_file import GATES, HIGH_RATE, LOW_RATE, PULSES
 from geos3proc.simulator.flight import Flight
+from geos3proc.stages.equipment import waveforms_per_range
 from geos3proc.store.columns import gate_names
 from geos3proc.store.convert import TIMESTAMP, to_arrow
 from geos3proc.store.files import atomic, write_table
-
-_RANGE_PULSES = 30
 
 
 def write_flight(flight: Flight, path: Path) -> list[Path]:
@@ -97,7 +96,7 @@ def _waveform_table(flight: Flight) -> pa.Table:
 
 
 def _truths(flight: Flight) -> dict[str, dict[str, Array]]:
-    pulses = max(1, round(_RANGE_PULSES / flight.instrument.looks))
+    pulses = waveforms_per_range(flight.instrument)
     size = len(flight.true_range_m)
     averages = Runs(np.arange(0, size, pulses), size)
     return {

@@ -12,12 +12,11 @@ from geos3proc.settings import Settings
 from geos3proc.stages import quality
 from geos3proc.stages.equipment import pulse_swh_m
 from geos3proc.stages.fit import FitColumns
-from geos3proc.stages.judging import height_flags, shape_note
+from geos3proc.stages.judging import height_flags, shape_note, skewness_trusted
 from geos3proc.stages.summary import summarise
 from geos3proc.store.columns import AVERAGE, stage_table
 from geos3proc.store.provenance import Provenance
 
-_WILD = 6  # times the expected limit: a calm patch in a rough sea
 _ROUTE_COLUMNS = {
     "realigned": "swh_eq2_m",
     "jitter": "swh_eq1_m",
@@ -43,7 +42,7 @@ def derive(table: pa.Table, settings: Settings) -> pa.Table:
     raised["uncalibrated"] = np.full(len(table), provenance.findings["calibration"] == "none")
     grade = quality.grade(raised, np.isfinite(height.signed_m))
     kept = grade >= quality.ACCEPTABLE
-    smooth_m = _smooth(height.signed_m, kept, Runs.of(fits["segment"]), settings)
+    smooth_m = _smooth(height.signed_m, kept, fits.segments, settings)
     sea, sea_flags = _skewness_and_wavelength(fits, kept, smooth_m, settings)
 
     columns: dict[str, Any] = {
@@ -153,28 +152,13 @@ def _skewness_and_wavelength(
         (fits.own("long_skewness_sd"), fits.own("long_swh_raw_sd_m"), other_sd_m3),
         fits.own("long_swh_skewness_covariance_m"),
     )
-    limits = settings.derive
-    # Judged by what the surroundings lead one to expect. Judged by its own error bar, a low sea
-    # would keep just the windows that err one way.
-    segments, reach = (
-        Runs.of(fits["segment"]),
-        3 * settings.realign.long_frames // settings.realign.frames,
-    )
     third_sd_m3 = np.hypot(fits.own("long_skewness_sd") * raw_m**3, other_sd_m3)
-    around = kept & np.isfinite(third_sd_m3)
-    expected_m3, height_m, count = segments.neighbour_sum(
-        np.where(around, [third_sd_m3, smooth_m, around], 0).T, reach
-    ).T
-    trusted = kept & (
-        ratio(expected_m3, count) <= limits.max_skewness_sd * ratio(height_m, count) ** 3
-    )
-    trusted &= skewness_sd <= _WILD * limits.max_skewness_sd
-    trusted &= fits.own("long_misfit") <= limits.max_misfit
+    trusted = skewness_trusted(fits, kept, smooth_m, skewness_sd, third_sd_m3, settings)
     skewness, skewness_sd = (np.where(trusted, x, np.nan) for x in (skewness, skewness_sd))
 
     def wavelength_m(shift: int) -> Floats:
         shifted = np.where(skewness > 0, skewness + shift * skewness_sd, np.nan)
-        return sea_state.wavelength_m(swh_m, shifted, limits.wavelength_coefficient)
+        return sea_state.wavelength_m(swh_m, shifted, settings.derive.wavelength_coefficient)
 
     columns = {
         "skewness": skewness,

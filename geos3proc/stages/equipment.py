@@ -14,6 +14,7 @@ from geos3proc.physics.template import Template
 from geos3proc.physics.weighting import Weighting
 from geos3proc.settings.schema import Fit, Instrument, Settings
 
+_RANGE_PULSES = 30  # as in Figure 20
 _LEAST_DECAY_TO_FIT = 0.25  # e-foldings across the gates
 
 
@@ -27,6 +28,11 @@ def nominal_time_ns(instrument: Instrument) -> Floats:
 def fitted_gates(instrument: Instrument) -> slice:
     """The gates that the template is fitted to."""
     return slice(instrument.skip_first_gates, instrument.gates - instrument.skip_last_gates)
+
+
+def waveforms_per_range(instrument: Instrument) -> int:
+    """Waveforms in one retracked range."""
+    return max(1, round(_RANGE_PULSES / instrument.looks))
 
 
 def pulse_swh_m(settings: Settings) -> float:

@@ -37,6 +37,7 @@ class FitColumns:
     def __init__(self, table: pa.Table, wants_realigned: bool) -> None:
         self._table = table
         self.realigned = (self["aligned_status"] != "no_data") & wants_realigned
+        self.segments = Runs.of(self["segment"])
 
     def __getitem__(self, name: str) -> Array:
         return to_numpy(self._table[name])

@@ -11,7 +11,7 @@ from geos3proc.errors import InputError
 from geos3proc.physics.geometry import wrap_longitude
 from geos3proc.physics.runs import changes
 from geos3proc.readers import read_frames
-from geos3proc.readers.frames import EARLIEST, LATEST, MAX_SAMPLES, Frames, Status
+from geos3proc.readers.frames import EARLIEST, LATEST, Frames, Status, check_size
 from geos3proc.settings import Options, Settings
 from geos3proc.stages.ordering import put_in_order
 from geos3proc.stages.screening import screen_gates
@@ -32,8 +32,7 @@ def ingest(path: Path, options: Options) -> pa.Table:
             f"its waveforms have {len(frames.gates)} gates, "
             f"but {instrument.name} has {instrument.gates}"
         )
-    if frames.gates.size > MAX_SAMPLES:
-        raise InputError(f"more than the limit of {MAX_SAMPLES:,} samples")
+    check_size(frames.gates.size)
 
     damage = Counter(frames.damage)
     columns = _columns(frames, settings, damage)

@@ -4,7 +4,7 @@ import numpy as np
 
 from geos3proc.arrays import Array, Bools, Floats
 from geos3proc.physics.geometry import antenna_decay_per_m
-from geos3proc.physics.runs import Runs
+from geos3proc.physics.runs import ratio
 from geos3proc.readers.frames import Status
 from geos3proc.settings import Settings
 from geos3proc.stages.equipment import pulse_swh_m
@@ -18,6 +18,7 @@ _LEAST_SIGNAL_TO_NOISE = 0.5
 _MAJORITY = 0.7  # more than a shore gives the sea beside it
 _WIDE_JITTER, _LEAST_K = 1.1, 0.2
 _CLEAN_MISFIT = 1.4
+_WILD = 6  # times the limit on the skewness's error: a calm patch in a rough sea
 _NOISY = 1 / 3
 _FULL_AVERAGE = 0.96
 
@@ -49,6 +50,33 @@ def height_flags(
         "bad_gate": sound & (fits["missing_gates"] > 0),
         "below_pulse_width": signed_m < 0,
     }
+
+
+def skewness_trusted(
+    fits: FitColumns,
+    kept: Bools,
+    smooth_m: Floats,
+    skewness_sd: Floats,
+    third_sd_m3: Floats,
+    settings: Settings,
+) -> Bools:
+    """Where the surrounding sea is high enough to show its skewness.
+
+    Judged by its own error bar, a low sea would keep just the windows that err one way.
+    `third_sd_m3` is the error of λ·SWH³.
+    """
+    limits = settings.derive
+    reach = 3 * settings.realign.long_frames // settings.realign.frames
+    around = kept & np.isfinite(third_sd_m3)
+    terms = np.where(around, [third_sd_m3, smooth_m, around], 0).T
+    expected_m3, height_m, count = fits.segments.neighbour_sum(terms, reach).T
+    trusted: Bools = (
+        kept
+        & (ratio(expected_m3, count) <= limits.max_skewness_sd * ratio(height_m, count) ** 3)
+        & (skewness_sd <= _WILD * limits.max_skewness_sd)
+        & (fits.own("long_misfit") <= limits.max_misfit)
+    )
+    return trusted
 
 
 def shape_note(fits: FitColumns, settings: Settings) -> str:
@@ -94,10 +122,7 @@ def _among_misshapen(fits: FitColumns, settings: Settings) -> Bools:
     odd = (skewness + slack < _SEA_SKEWNESS[0]) | (skewness - slack > _SEA_SKEWNESS[1])
     sea &= ~odd | (fits.own("long_misfit") <= _CLEAN_MISFIT)  # A wrong pulse shape is odd too.
     judged = fits.own("long_status") != "no_data"
-    segments, reach = (
-        Runs.of(fits["segment"]),
-        settings.realign.long_frames // settings.realign.frames,
-    )
-    against, votes = (segments.neighbour_sum(x, 2 * reach) for x in (judged & ~sea, judged))
+    reach = 2 * (settings.realign.long_frames // settings.realign.frames)
+    against, votes = (fits.segments.neighbour_sum(x, reach) for x in (judged & ~sea, judged))
     outvoted: Bools = against > _MAJORITY * votes
     return outvoted

@@ -10,13 +10,12 @@ from geos3proc.physics.fitter import Fits, Fitter, Outcome, Prior
 from geos3proc.physics.runs import Runs
 from geos3proc.physics.template import AMPLITUDE, EPOCH, SIGMA
 from geos3proc.settings import Settings
-from geos3proc.stages.equipment import build_fitter, fitted_gates
+from geos3proc.stages.equipment import build_fitter, fitted_gates, waveforms_per_range
 from geos3proc.stages.fit import outcome_names
 from geos3proc.stages.track import Track
 from geos3proc.store.columns import stage_table
 from geos3proc.store.provenance import Provenance
 
-_PULSES = 30
 _AMPLITUDE_FREEDOM = 0.03  # how much the gain may change within a frame average
 
 
@@ -39,7 +38,7 @@ def retrack(debiased: pa.Table, settings: Settings) -> pa.Table:
         return grouping.averages().at_gates(fitted_gates(instrument))
 
     long = track.averages(settings.realign.frames)
-    short = track.segments.split(max(1, round(_PULSES / instrument.looks)))
+    short = track.segments.split(waveforms_per_range(instrument))
     shapes = fitter.fit(means(long))[long.index[(short.starts + short.lasts) // 2]]
     usable = (track.status[short.starts] == 0) & (shapes.misfit <= settings.derive.max_misfit)
     fits = _fit_epochs(fitter, means(short)[usable], shapes[usable]).placed(usable)

@@ -40,6 +40,11 @@ def printable(name: str | Path) -> str:
     return os.fsencode(name).decode(errors="backslashreplace")
 
 
+def utc_now() -> str:
+    """The present, as histories record it."""
+    return f"{datetime.now(UTC):%Y-%m-%dT%H:%M:%SZ}"
+
+
 def open_file(path: Path) -> BufferedReader:
     """Open a regular file to read. A pipe would wait for ever, and cannot be read twice."""
     if path.is_dir():
@@ -97,14 +102,13 @@ class Provenance:
         self, stage: str, settings: Settings, did: str, *, note: str = "", **findings: Any
     ) -> Self:
         """The provenance of the table that `stage` makes from this one."""
-        now = datetime.now(UTC).strftime("%Y-%m-%dT%H:%M:%SZ")
         return dataclasses.replace(
             self,
             format_version=FORMAT_VERSION,
             program_version=__version__,
             stage=stage,
             settings=settings.values,
-            history=[*self.history, f"{now} geos3proc {__version__} {stage}: {did}"],
+            history=[*self.history, f"{utc_now()} geos3proc {__version__} {stage}: {did}"],
             notes=[*self.notes, note] if note else self.notes,
             findings=self.findings | findings,
         )

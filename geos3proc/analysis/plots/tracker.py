@@ -21,15 +21,15 @@ from geos3proc.store.convert import to_numpy
 _SHOWN = 4  # averages, as in Figure 9
 
 
-def _tail_ratio(folder: PassFolder) -> Floats:
+def _require_jitter(folder: PassFolder) -> None:
     if not np.isfinite(folder.column("fit", "jitter_swh_m")).any():
         raise folder.lacks("range for each waveform, so its jitter is unknown")
-    return np.nan_to_num(folder.column("fit", "jitter_tail_ratio"))
 
 
 def _worst_stretch(folder: PassFolder) -> tuple[Track, Runs, range]:
     """The track, its averages, and a few of them about the least normal jitter."""
-    worst = int(_tail_ratio(folder).argmax())
+    _require_jitter(folder)
+    worst = int(np.nan_to_num(folder.column("fit", "jitter_tail_ratio")).argmax())
     track = Track(folder.table("debias"), folder.settings.instrument)
     averages = track.averages(folder.settings.realign.frames)
     first = max(0, min(worst - 2, len(averages) - _SHOWN))
@@ -70,7 +70,7 @@ def jitter(folder: PassFolder) -> Figure:
 def _scatter(axes: Axes, folder: PassFolder, x: Floats, y: Floats) -> None:
     limits = folder.settings.derive
     good = folder.column("fit", "aligned_misfit") <= limits.max_misfit
-    _tail_ratio(folder)  # Refuses a pass with no jitter.
+    _require_jitter(folder)
     anomaly = anomalous(FitColumns(folder.table("fit"), True), folder.settings)
     axes.plot(x[good & ~anomaly], y[good & ~anomaly], "o", color=BLUE, label="averages")
     if (good & anomaly).any():
@@ -141,14 +141,11 @@ def range_noise(folder: PassFolder) -> Figure:
     track, averages, shown = _worst_stretch(folder)
     settings = folder.settings
     ranges = advance("retrack", folder.table("debias"), settings)
-    middle = (np.cumsum(to_numpy(ranges["n_pulses"])) - to_numpy(ranges["n_pulses"]) / 2).astype(
-        int
-    )
+    pulses = to_numpy(ranges["n_pulses"])
+    middle = (np.cumsum(pulses) - pulses / 2).astype(int)
     middle = np.searchsorted(np.cumsum(track.n_waveforms), middle, "right")
     time_s, retracked_m = track.time_s[middle], to_numpy(ranges["range_m"])
-    step_s = (
-        float(np.median(to_numpy(ranges["n_pulses"]))) * settings.instrument.waveform_interval_s
-    )
+    step_s = float(np.median(pulses)) * settings.instrument.waveform_interval_s
     segments = Runs.of(track.segments.index[middle])
     trend_m = smooth_trend(time_s, retracked_m, segments, settings.realign.trend_window_s, step_s)
     series = (
