@@ -104,6 +104,8 @@ def _outputs() -> Iterator[str]:
         "retrack out/pass/debiased.parquet",
         "export out -o all.csv",
         "export out -o all.nc",
+        "export out -o essential.csv --columns essential",
+        "export out -o all.parquet",
     ):
         _invoke(line)
 
@@ -115,9 +117,12 @@ def _outputs() -> Iterator[str]:
             name = re.sub(r"^gate_\d+$", "gate_N", field.name)
             yield f"column {path.name} {name}: {field.type} in {field.metadata[b'unit'].decode()}"
         yield from (f"metadata {path.name} {k}" for k in json.loads(schema.metadata[b"geos3proc"]))
+        yield from _order(path.name, schema.names)
+    yield from _order("all.parquet", pq.read_schema("all.parquet").names)
     for path in Path().glob("*.csv"):
         header = next(csv.reader(path.read_text("utf-8").splitlines()))
         yield from (f"column {path.name} {name}" for name in header)
+        yield from _order(path.name, header)
     with netCDF4.Dataset("all.nc") as export:
         yield from (f"attribute all.nc {name}" for name in export.ncattrs())
         for name, variable in export.variables.items():
@@ -125,6 +130,11 @@ def _outputs() -> Iterator[str]:
             codes = getattr(variable, "flag_masks", getattr(variable, "flag_values", ()))
             words = getattr(variable, "flag_meanings", "").split()
             yield from (f"word {name} {w} = {code}" for w, code in zip(words, codes, strict=True))
+
+
+def _order(file: str, names: list[str]) -> Iterator[str]:
+    """Scripts count columns."""
+    return (f"order {file} {place:03d} is {name}" for place, name in enumerate(names, 1))
 
 
 def _invoke(line: str) -> str:

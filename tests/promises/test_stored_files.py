@@ -20,7 +20,7 @@ STORED = ROOT / "tests" / "format_1"
 STAGES = list(FILE_NAMES.items())[:5]
 MINE = ("--instrument", STORED / "instrument.toml", "--product", STORED / "product.toml")
 JASON = ("--calibration", STORED / "jason_calibration.toml", "--config", STORED / "config.toml")
-WHOLE_PASSES = ["geos3", "results/jason", "single/jason", "release_2/rain"]
+WHOLE_PASSES = ["geos3", "results/jason", "single/jason", "release_2/rain", "release_3/coast"]
 FIT_MAY_MOVE_M = 0.1  # in the mean height, as the fit is improved
 
 
@@ -57,7 +57,7 @@ def test_the_later_stages_run_from_each_stored_one(command, folder, first):
     for (_, before), (stage, _) in zip(STAGES[first:], STAGES[first + 1 :], strict=False):
         command(stage, f"{folder}/{before}")
     assert len(heights(folder)) == len(stored)
-    assert heights(folder).mean() == pytest.approx(stored.mean(), abs=FIT_MAY_MOVE_M)
+    assert np.nanmean(heights(folder)) == pytest.approx(np.nanmean(stored), abs=FIT_MAY_MOVE_M)
 
 
 def test_stored_echoes_are_retracked(command):
@@ -81,6 +81,7 @@ def test_info_describes_every_file_and_folder(command):
         ("results/jason", ["overview", "histograms", "range"]),
         ("results/mine", ["overview"]),
         ("release_2/rain", ["overview", "calibration", "echoes"]),
+        ("release_3/coast", ["overview", "calibration", "echoes", "range"]),
         ("geos3", ["overview", "biases", "debiasing"]),
     ],
 )
@@ -175,3 +176,16 @@ def test_old_and_new_passes_are_compared_and_mapped(mixed, command):
         assert found["n"] == 1
         assert found["bias"] == pytest.approx(np.median(heights("results/jason")) - 3)
     command("plot", "results", "-o", "map.png")
+
+
+def test_the_third_releases_summary_export_and_calibration_open(command):
+    stored = heights("release_3/coast")
+    command("export", "release_3", "--mission", "jason", "-o", "all.csv")
+    assert len(csv_rows("all.csv")) == len(stored)
+    exported = columns(geos3proc.read("release_3_export.parquet"))["swh_m"]
+    np.testing.assert_allclose(exported, stored)
+
+    calibration = STORED / "third_calibration.toml"
+    command("debias", "release_3/coast/frames.parquet", "--calibration", calibration)
+    settings = Provenance.of(geos3proc.read("release_3/coast/debiased.parquet")).settings
+    assert settings["gates.gain"] == tomllib.loads(calibration.read_text("utf-8"))["gates"]["gain"]
