@@ -178,11 +178,10 @@ def test_old_and_new_passes_are_compared_and_mapped(mixed, command):
     command("plot", "results", "-o", "map.png")
 
 
-def test_the_third_releases_summary_export_and_calibration_open(command):
+def test_the_third_releases_summary_and_calibration_open(command):
     stored = heights("release_3/coast")
     command("export", "release_3", "--mission", "jason", "-o", "all.csv")
-    assert len(csv_rows("all.csv")) == len(stored)
-    exported = columns(geos3proc.read("release_3_export.parquet"))["swh_m"]
+    exported = [float(row["swh_m"] or "nan") for row in csv_rows("all.csv")]
     np.testing.assert_allclose(exported, stored)
 
     calibration = STORED / "third_calibration.toml"
