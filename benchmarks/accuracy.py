@@ -12,8 +12,8 @@ import geos3proc
 from benchmarks.common import OUT, PULSE_SWH_M, REFERENCE, columns, print_table, rms, simulated
 from geos3proc.arrays import Array
 from geos3proc.geometry import RANGE_M_PER_NS, antenna_decay_per_m
+from geos3proc.retracker.equations import sea_swh_m, wavelength_m
 from geos3proc.retracker.model.shapes import GaussianShape
-from geos3proc.retracker.sea_state.equations import sea_swh_m, wavelength_m
 
 FRAMES = 1800
 SKEWNESSES = (0.1, 0.3, 0.5)

@@ -14,10 +14,11 @@ import geos3proc
 from benchmarks.common import best_s, in_turn, simulated
 from geos3proc.arrays import Floats
 from geos3proc.io.store.provenance import Provenance
-from geos3proc.retracker.alignment.averages import Averages
+from geos3proc.retracker.data.averages import Averages
+from geos3proc.retracker.data.fits import SIGMA
 from geos3proc.retracker.fitting.fitter import Fitter
 from geos3proc.retracker.instrument import fitted_gates
-from geos3proc.retracker.model.brown_hayne import SIGMA, EchoModel
+from geos3proc.retracker.model.brown_hayne import EchoModel
 from geos3proc.retracker.recipes import recipe_for
 from geos3proc.stages.metadata import stored_calibration
 from geos3proc.stages.pipeline import stored_settings

@@ -11,7 +11,7 @@ import geos3proc
 from benchmarks.common import OUT, PULSE_SWH_M, columns, print_table, rms, simulated
 from geos3proc.arrays import Array
 from geos3proc.io.store.provenance import Provenance
-from geos3proc.retracker.sea_state import equations
+from geos3proc.retracker import equations
 
 ARITHMETIC, SET_UP, TEST = "arithmetic", "set-up", "test"
 FIGURE_17_SEAS_M = (0.5, 2, 4, 6, 8, 10)

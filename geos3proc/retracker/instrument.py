@@ -8,7 +8,7 @@ import numpy as np
 
 from geos3proc.arrays import Complexes, Floats
 from geos3proc.geometry import RANGE_M_PER_NS, antenna_decay_per_m
-from geos3proc.retracker.calibration.state import Calibration, GainsAndPtr
+from geos3proc.retracker.data.calibration import Calibration, GainsAndPtr
 from geos3proc.retracker.fitting.fitter import Fitter
 from geos3proc.retracker.fitting.weighting import Weighting
 from geos3proc.retracker.model.brown_hayne import EchoModel
@@ -23,7 +23,6 @@ from geos3proc.settings.processing import Fit
 CAUTIOUS_FIT = Fit(weight_floor=0.003)
 """Weights under which the usual perturbations of a PTR hardly move a fit."""
 _PULSES_PER_RANGE = 30  # as in Figure 20
-_LEAST_DECAY_TO_FIT = 0.25  # e-foldings across the gates
 # Least squares gives every gate the plateau's noise, so its χ² runs about this many times low.
 _LEAST_SQUARES_CHI2_RATIO = 150
 
@@ -57,12 +56,6 @@ def ptr_swh_m(settings: Settings) -> float:
 def nominal_decay_per_m(instrument: Instrument, altitude_m: float | None = None) -> float:
     """The decay of a beam that points straight down, from this altitude or the instrument's."""
     return antenna_decay_per_m(instrument.beamwidth_deg, altitude_m or instrument.altitude_m)
-
-
-def spans_decay(instrument: Instrument) -> bool:
-    """Whether the gates reach far enough down the trailing edge to show how it decays."""
-    span_m = np.ptp(nominal_time_ns(instrument)[fitted_gates(instrument)]) * RANGE_M_PER_NS
-    return bool(nominal_decay_per_m(instrument) * span_m > _LEAST_DECAY_TO_FIT)
 
 
 def ptr_spectrum(instrument: Instrument, response: GainsAndPtr) -> Complexes | None:
@@ -129,7 +122,7 @@ def _echo_model(
 ) -> EchoModel:
     """The Brown-Hayne model, computed in the quickest way that suits the gates and the PTR."""
     decay_per_m = nominal_decay_per_m(instrument, calibration.altitude_m)
-    spectrum, wide = ptr_spectrum(instrument, calibration.response), spans_decay(instrument)
+    spectrum, wide = ptr_spectrum(instrument, calibration.response), instrument.spans_decay
     evenly_spaced = np.ptp(np.diff(gate_m)) < 1e-6
     shape: EchoShape
     # Least squares must be taken to a finer tolerance than the table is smooth to.

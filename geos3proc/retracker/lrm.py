@@ -14,7 +14,12 @@ import numpy as np
 from geos3proc.arrays import Bools, Floats
 from geos3proc.retracker.alignment.averaging import average_track
 from geos3proc.retracker.alignment.offsets import Offsets
-from geos3proc.retracker.alignment.realigned import (
+from geos3proc.retracker.calibration.gate_biases import remove_biases
+from geos3proc.retracker.calibration.lrm_instrument import InstrumentCalibrator, sample_open_sea
+from geos3proc.retracker.data.calibration import Calibrated, Calibration
+from geos3proc.retracker.data.estimates import Estimates, EstimateSet, PassFits
+from geos3proc.retracker.data.fits import EPOCH, SIGMA
+from geos3proc.retracker.data.realigned import (
     Alignment,
     AverageInfo,
     MeanEchoes,
@@ -22,14 +27,10 @@ from geos3proc.retracker.alignment.realigned import (
     RowAverages,
     Surface,
 )
-from geos3proc.retracker.alignment.trend import linear_trend
-from geos3proc.retracker.calibration.gate_biases import remove_biases
-from geos3proc.retracker.calibration.lrm_instrument import InstrumentCalibrator, sample_open_sea
-from geos3proc.retracker.calibration.state import Calibrated, Calibration
+from geos3proc.retracker.data.track import Track
+from geos3proc.retracker.data.trend import linear_trend
 from geos3proc.retracker.fitting import priors
-from geos3proc.retracker.fitting.fitter import Fitter
-from geos3proc.retracker.fitting.results import Estimates, EstimateSet, PassFits, fit_rows
-from geos3proc.retracker.fitting.uneven_averages import with_uneven_averages
+from geos3proc.retracker.fitting.fitter import Fitter, fit_rows
 from geos3proc.retracker.instrument import (
     CAUTIOUS_FIT,
     build_lrm_fitter,
@@ -37,7 +38,6 @@ from geos3proc.retracker.instrument import (
     fitted_gates,
     ptr_swh_m,
 )
-from geos3proc.retracker.model.brown_hayne import EPOCH, SIGMA
 from geos3proc.retracker.model.noise import noise_from_gates
 from geos3proc.retracker.model.tabulated import TabulatedShape
 from geos3proc.retracker.ranges import Ranges, retrack_ranges
@@ -49,7 +49,7 @@ from geos3proc.retracker.sea_state.skewness import ptr_third_moment, sea_skewnes
 from geos3proc.retracker.sea_state.waves import Waves
 from geos3proc.retracker.sea_state.windows import Windows
 from geos3proc.retracker.surface.blocks import Blocks, classify_blocks, with_surface
-from geos3proc.retracker.track import Track
+from geos3proc.retracker.surface.uneven_averages import with_uneven_averages
 from geos3proc.runs import Runs, ratio
 from geos3proc.settings import Settings
 from geos3proc.settings.processing import Fit

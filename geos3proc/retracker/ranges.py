@@ -10,13 +10,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from geos3proc.arrays import Bools, Floats, Ints
-from geos3proc.retracker.alignment.averages import Averages
-from geos3proc.retracker.alignment.realigned import Surface
-from geos3proc.retracker.fitting.fitter import FitStatus, Fitter
+from geos3proc.retracker.data.averages import Averages
+from geos3proc.retracker.data.fits import EPOCH, FitStatus
+from geos3proc.retracker.data.realigned import Surface
+from geos3proc.retracker.data.track import Track
+from geos3proc.retracker.fitting.fitter import Fitter
 from geos3proc.retracker.fitting.priors import fit_epochs
 from geos3proc.retracker.instrument import fitted_gates, waveforms_per_range
-from geos3proc.retracker.model.brown_hayne import EPOCH
-from geos3proc.retracker.track import Track
 from geos3proc.runs import Runs
 from geos3proc.settings import Settings
 

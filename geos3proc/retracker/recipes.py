@@ -1,17 +1,16 @@
-"""The steps that each recipe offers, and the one place where a recipe is chosen."""
+"""The steps that each recipe offers, and the recipe of an instrument."""
 
 from typing import Protocol
 
 from geos3proc.arrays import Floats
-from geos3proc.retracker import instrument as constants
 from geos3proc.retracker.alignment.offsets import Offsets
-from geos3proc.retracker.alignment.realigned import Alignment, Realigned
-from geos3proc.retracker.calibration.state import Calibrated, Calibration
-from geos3proc.retracker.fitting.fitter import LEAST_LOOKS, Fitter
-from geos3proc.retracker.fitting.results import PassFits
+from geos3proc.retracker.data.calibration import Calibrated, Calibration
+from geos3proc.retracker.data.estimates import PassFits
+from geos3proc.retracker.data.realigned import Alignment, Realigned
+from geos3proc.retracker.data.track import Track
+from geos3proc.retracker.fitting.fitter import Fitter
 from geos3proc.retracker.ranges import Ranges
 from geos3proc.retracker.sea_state.waves import Waves
-from geos3proc.retracker.track import Track
 from geos3proc.settings import Settings
 from geos3proc.settings.altimeter import Instrument
 from geos3proc.settings.processing import Fit
@@ -45,14 +44,9 @@ class Recipe(Protocol):
     ) -> Offsets: ...
 
 
-def records_whole_echo(instrument: Instrument) -> bool:
-    """Whether one waveform shows both its own leading edge and the decay behind it."""
-    return constants.spans_decay(instrument) and instrument.looks >= LEAST_LOOKS
-
-
 def recipe_for(instrument: Instrument) -> Recipe:
     """The recipe that an instrument's gates and looks allow. Its name plays no part."""
-    if records_whole_echo(instrument):
+    if instrument.records_whole_echo:
         from geos3proc.retracker import lrm
 
         return lrm

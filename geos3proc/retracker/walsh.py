@@ -9,13 +9,14 @@ are averaged for each fit. `--preset paper` takes every step as the paper did.
 from geos3proc.retracker.alignment.averaging import average_track
 from geos3proc.retracker.alignment.excursions import steady_trend_m
 from geos3proc.retracker.alignment.offsets import Offsets
-from geos3proc.retracker.alignment.realigned import Alignment, AverageInfo, MeanEchoes, Realigned
-from geos3proc.retracker.alignment.trend import linear_trend
 from geos3proc.retracker.calibration.gate_biases import remove_biases
-from geos3proc.retracker.calibration.state import Calibrated, Calibration
-from geos3proc.retracker.fitting.fitter import Fitter
+from geos3proc.retracker.data.calibration import Calibrated, Calibration
+from geos3proc.retracker.data.estimates import Estimates, EstimateSet, PassFits
+from geos3proc.retracker.data.realigned import Alignment, AverageInfo, MeanEchoes, Realigned
+from geos3proc.retracker.data.track import Track
+from geos3proc.retracker.data.trend import linear_trend
+from geos3proc.retracker.fitting.fitter import Fitter, fit_rows
 from geos3proc.retracker.fitting.priors import along_track_prior, conditioned
-from geos3proc.retracker.fitting.results import Estimates, EstimateSet, PassFits, fit_rows
 from geos3proc.retracker.instrument import (
     CAUTIOUS_FIT,
     build_fitter,
@@ -29,7 +30,6 @@ from geos3proc.retracker.sea_state.heights import wave_heights, with_errors
 from geos3proc.retracker.sea_state.skewness import ptr_third_moment, sea_skewness
 from geos3proc.retracker.sea_state.waves import Waves
 from geos3proc.retracker.sea_state.windows import Windows
-from geos3proc.retracker.track import Track
 from geos3proc.runs import ratio
 from geos3proc.settings import Settings
 

@@ -7,6 +7,10 @@ from geos3proc.settings.fields import setting
 
 Numbers = tuple[float, ...]
 
+LEAST_LOOKS = 10
+"""An echo of fewer looks is too noisy to fit."""
+_LEAST_DECAY_TO_FIT = 0.25  # e-foldings across the gates
+
 
 @dataclass(frozen=True, kw_only=True)
 class Instrument:
@@ -70,6 +74,21 @@ class Instrument:
         within=(0, 1024),
     )
     skip_last_gates: int = setting("The same for trailing gates.", 0, within=(0, 1024))
+
+    @property
+    def spans_decay(self) -> bool:
+        """Whether the gates reach far enough down the trailing edge to show how it decays."""
+        from geos3proc.geometry import RANGE_M_PER_NS, antenna_decay_per_m  # It loads numpy.
+
+        steps = self.gates - self.skip_first_gates - self.skip_last_gates - 1
+        span_m = steps * self.gate_spacing_ns * RANGE_M_PER_NS
+        decay_per_m = antenna_decay_per_m(self.beamwidth_deg, self.altitude_m)
+        return decay_per_m * span_m > _LEAST_DECAY_TO_FIT
+
+    @property
+    def records_whole_echo(self) -> bool:
+        """Whether one waveform shows its leading edge and the decay. This chooses the recipe."""
+        return self.looks >= LEAST_LOOKS and self.spans_decay
 
 
 @dataclass(frozen=True, kw_only=True)

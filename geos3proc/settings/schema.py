@@ -93,7 +93,9 @@ class Settings:
         if of_model and self.self_calibrating:
             return "debias"
         if exact and (of_model or key == "pulse.swh_m"):
-            return "debias" if self.instrument.looks > 1 else "realign" if of_model else stage
+            if self.instrument.records_whole_echo:
+                return "debias"
+            return "realign" if of_model else stage
         return stage
 
     def first_change(

@@ -13,7 +13,7 @@ from geos3proc.io.readers.frame_file import GATES, HIGH_RATE, LOW_RATE, PULSES
 from geos3proc.io.store.columns import gate_names
 from geos3proc.io.store.convert import TIMESTAMP, to_arrow
 from geos3proc.io.store.files import atomic, write_table
-from geos3proc.retracker.alignment.trend import linear_trend
+from geos3proc.retracker.data.trend import linear_trend
 from geos3proc.retracker.instrument import waveforms_per_range
 from geos3proc.runs import Runs
 from geos3proc.simulator.flight import Flight

@@ -4,7 +4,7 @@ import pyarrow as pa
 
 from geos3proc.io.store.columns import AVERAGE, stage_table
 from geos3proc.io.store.provenance import Provenance
-from geos3proc.retracker.fitting.fitter import FitStatus
+from geos3proc.retracker.data.fits import FitStatus
 from geos3proc.retracker.recipes import recipe_for
 from geos3proc.settings import Settings
 from geos3proc.stages.metadata import stored_calibration

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from geos3proc.io.store.provenance import Provenance
-from geos3proc.retracker.calibration.state import Calibration, GainsAndPtr, GateBiases, Speckle
+from geos3proc.retracker.data.calibration import Calibration, GainsAndPtr, GateBiases, Speckle
 from geos3proc.retracker.instrument import calibration_after_realignment
 from geos3proc.retracker.sea_state.agency import Agreement
 from geos3proc.retracker.sea_state.summary import Summary

@@ -11,8 +11,10 @@ from geos3proc.geometry import positions_deg, unit_vectors
 from geos3proc.io.continuity import breaks, seconds, time_after
 from geos3proc.io.store.columns import FIT, WAVEFORM, gate_names
 from geos3proc.io.store.convert import Rows, Words, to_codes, to_numpy, to_ragged, to_rows
-from geos3proc.retracker.alignment.averages import Averages
-from geos3proc.retracker.alignment.realigned import (
+from geos3proc.retracker.data.averages import Averages
+from geos3proc.retracker.data.estimates import Estimates, EstimateSet, PassFits
+from geos3proc.retracker.data.fits import FitStatus
+from geos3proc.retracker.data.realigned import (
     AverageInfo,
     MeanEchoes,
     Realigned,
@@ -20,9 +22,7 @@ from geos3proc.retracker.alignment.realigned import (
     SingleWaveforms,
     Surface,
 )
-from geos3proc.retracker.fitting.fitter import FitStatus
-from geos3proc.retracker.fitting.results import Estimates, EstimateSet, PassFits
-from geos3proc.retracker.track import Track
+from geos3proc.retracker.data.track import Track
 from geos3proc.runs import Runs, ratio
 from geos3proc.settings.altimeter import Instrument
 

@@ -11,7 +11,7 @@ from geos3proc.arrays import Array, Bools, Floats
 from geos3proc.errors import InputError
 from geos3proc.io.formats import units
 from geos3proc.io.formats.names import LATITUDE, LONGITUDE, Header, Meaning, column_key
-from geos3proc.retracker.sea_state.equations import deep_water_period_s
+from geos3proc.retracker.equations import deep_water_period_s
 
 
 class Quantity(NamedTuple):

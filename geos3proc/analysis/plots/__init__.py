@@ -93,9 +93,8 @@ def figures_for(folder: Path) -> tuple[str, ...]:
     """The figures that say something about the altimeter of the pass in this folder."""
     import_extra("matplotlib", "plot", "plotting")
     from geos3proc.analysis.plots.canvas import PassFolder
-    from geos3proc.retracker.recipes import records_whole_echo
 
-    kind = "LRM" if records_whole_echo(PassFolder(folder).settings.instrument) else "GEOS-3"
+    kind = "LRM" if PassFolder(folder).settings.instrument.records_whole_echo else "GEOS-3"
     return tuple(
         name for name, entry in FIGURES.items() if name != MAP and entry.of_use_for in ("any", kind)
     )

@@ -6,7 +6,7 @@ from matplotlib.figure import Figure
 
 from geos3proc.analysis.plots.along import legend_above
 from geos3proc.analysis.plots.canvas import BLUE, GREY, ORANGE, PassFolder, explain
-from geos3proc.retracker.calibration.state import GainsAndPtr
+from geos3proc.retracker.data.calibration import GainsAndPtr
 from geos3proc.retracker.instrument import fitted_gates, ptr_spectrum
 from geos3proc.retracker.model import ptr
 from geos3proc.stages.metadata import stored_calibration

@@ -23,7 +23,7 @@ from geos3proc.errors import InputError
 from geos3proc.io.store.convert import to_numpy
 from geos3proc.io.store.files import blaming, open_parquet, read_provenance, read_table
 from geos3proc.io.store.provenance import FILE_NAMES, Provenance
-from geos3proc.retracker.alignment.averages import Averages
+from geos3proc.retracker.data.averages import Averages
 from geos3proc.retracker.fitting.fitter import Fitter
 from geos3proc.settings import STAGES
 from geos3proc.stages.pipeline import checked_provenance, stored_settings

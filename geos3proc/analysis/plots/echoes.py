@@ -12,9 +12,9 @@ from geos3proc.analysis.plots.canvas import RED, PassFolder
 from geos3proc.arrays import Floats
 from geos3proc.geometry import RANGE_M_PER_NS
 from geos3proc.io.store.convert import to_numpy, to_ragged
-from geos3proc.retracker.alignment.realigned import Surface
+from geos3proc.retracker.data.realigned import Surface
+from geos3proc.retracker.data.track import Track
 from geos3proc.retracker.instrument import fitted_gates
-from geos3proc.retracker.track import Track
 from geos3proc.runs import Runs, ratio
 from geos3proc.settings.altimeter import Instrument
 from geos3proc.stages.derive import time_order

@@ -9,13 +9,13 @@ from matplotlib.figure import Figure
 from geos3proc.analysis.plots.canvas import BLUE, GREY, FittedWaveform, PassFolder
 from geos3proc.arrays import Bools
 from geos3proc.io.store.provenance import Provenance
+from geos3proc.retracker.data.fits import SIGMA
 from geos3proc.retracker.instrument import (
     build_fitter,
     converter_step,
     fitted_gates,
     nominal_time_ns,
 )
-from geos3proc.retracker.model.brown_hayne import SIGMA
 from geos3proc.stages.metadata import stored_calibration
 from geos3proc.stages.tables import realigned_of
 

@@ -18,7 +18,7 @@ from geos3proc.analysis.plots.canvas import (
 )
 from geos3proc.analysis.plots.chart import chart_around
 from geos3proc.io.store.provenance import Provenance
-from geos3proc.retracker.alignment.realigned import Surface
+from geos3proc.retracker.data.realigned import Surface
 from geos3proc.retracker.instrument import calibration_after_realignment, fitted_gates
 from geos3proc.retracker.recipes import recipe_for
 from geos3proc.stages.metadata import stored_calibration

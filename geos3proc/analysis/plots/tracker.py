@@ -10,12 +10,12 @@ from geos3proc.analysis.plots.canvas import BLUE, GREY, ORANGE, RED, PassFolder,
 from geos3proc.arrays import Bools, Floats
 from geos3proc.io.store.convert import to_numpy
 from geos3proc.io.store.provenance import Provenance
+from geos3proc.retracker import equations
 from geos3proc.retracker.alignment.offsets import Offsets
-from geos3proc.retracker.alignment.realigned import Surface
-from geos3proc.retracker.alignment.trend import smooth_trend
+from geos3proc.retracker.data.realigned import Surface
+from geos3proc.retracker.data.trend import smooth_trend
 from geos3proc.retracker.instrument import ptr_swh_m, waveforms_per_range
 from geos3proc.retracker.recipes import recipe_for
-from geos3proc.retracker.sea_state import equations
 from geos3proc.retracker.sea_state.flags import tracker_anomalies
 from geos3proc.runs import Runs
 from geos3proc.stages.metadata import stored_calibration

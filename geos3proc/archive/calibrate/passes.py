@@ -17,15 +17,16 @@ from geos3proc.archive.calibrate.inputs import Inputs, Mission
 from geos3proc.archive.calibrate.output import MissionCalibration
 from geos3proc.io.store.provenance import Provenance
 from geos3proc.io.user_options import CALIBRATION_SECTIONS
-from geos3proc.retracker.alignment.averages import Averages
 from geos3proc.retracker.calibration import gate_biases, ptr_skewness
 from geos3proc.retracker.calibration.lrm_instrument import InstrumentCalibrator, sample_open_sea
-from geos3proc.retracker.calibration.state import Calibration
 from geos3proc.retracker.calibration.tracker import TrackerTotals
-from geos3proc.retracker.fitting.results import PassFits
+from geos3proc.retracker.data.averages import Averages
+from geos3proc.retracker.data.calibration import Calibration
+from geos3proc.retracker.data.estimates import PassFits
 from geos3proc.retracker.instrument import ptr_swh_m
-from geos3proc.retracker.recipes import recipe_for, records_whole_echo
+from geos3proc.retracker.recipes import recipe_for
 from geos3proc.retracker.screening.typical_echo import without_spoiled_gates
+from geos3proc.retracker.sea_state.anchor import LowestSeas
 from geos3proc.settings import Options, Settings
 from geos3proc.settings.schema import checked_values
 from geos3proc.stages.metadata import stored_calibration
@@ -71,7 +72,7 @@ def calibrate(
         table = next(table for stage, table in stages if stage == "fit")
         return fits_of(table), Provenance.of(table)
 
-    learns_ptr = records_whole_echo(instrument) and settings.debias.method == "joint"
+    learns_ptr = instrument.records_whole_echo and settings.debias.method == "joint"
     if not (instrument.amplitude_bias_sd or learns_ptr):
         result.left_out.append(f"gate biases, which {instrument.name} does not have")
     if settings.self_calibrating and mission.paths:
@@ -105,7 +106,7 @@ def calibrate(
         )
 
     # Last, since the tracker's table of heights rests on the PTR's width.
-    tracker, lowest_seas = TrackerTotals(), ptr_skewness.LowestSeas()
+    tracker, lowest_seas = TrackerTotals(), LowestSeas()
     for _, frames in inputs.read(mission.paths, f"{example.mission} tracker"):
         fits, provenance = fitted(frames)
         calibration, used = stored_calibration(provenance), stored_settings(provenance)
@@ -115,7 +116,7 @@ def calibrate(
             waves.windows.add_to(lowest_seas)
         result.credit(provenance)
     if not from_calm_seas and settings.pulse.skewness is None:
-        lowest_seas.report_to(result, ptr_swh_m(settings))
+        ptr_skewness.report_anchor(lowest_seas.anchor(), result, ptr_swh_m(settings))
     if tracker.has_enough or instrument.looks == 1:  # Others have no single pulses to lack.
         tracker.report_to(result)
     return result

@@ -11,14 +11,15 @@ import numpy as np
 
 from geos3proc.arrays import Bools, Floats, Ints
 from geos3proc.geometry import RANGE_M_PER_NS
-from geos3proc.retracker.alignment.averages import (
+from geos3proc.retracker.alignment.offsets import Offsets, edge_narrowing_m2
+from geos3proc.retracker.data.averages import (
     Averages,
     blank,
     central_moments,
     sum_nearest_gates,
 )
-from geos3proc.retracker.alignment.offsets import Offsets, edge_narrowing_m2
-from geos3proc.retracker.alignment.realigned import (
+from geos3proc.retracker.data.calibration import Calibration, Speckle
+from geos3proc.retracker.data.realigned import (
     Alignment,
     AverageInfo,
     MeanEchoes,
@@ -27,10 +28,9 @@ from geos3proc.retracker.alignment.realigned import (
     SingleWaveforms,
     Surface,
 )
-from geos3proc.retracker.calibration.state import Calibration, Speckle
+from geos3proc.retracker.data.track import Track
 from geos3proc.retracker.instrument import fitted_gates
 from geos3proc.retracker.model.noise import measure_correlation_m, measure_looks
-from geos3proc.retracker.track import Track
 from geos3proc.runs import Runs, ratio
 from geos3proc.settings import Settings
 

@@ -11,12 +11,12 @@ from typing import Self
 import numpy as np
 
 from geos3proc.arrays import Floats
-from geos3proc.retracker.alignment.averages import Averages
-from geos3proc.retracker.fitting.fitter import FitStatus, Fitter, Prior
+from geos3proc.retracker.data.averages import Averages
+from geos3proc.retracker.data.fits import EPOCH, SIGMA, SKEWNESS, FitStatus, Prior
+from geos3proc.retracker.data.track import Track
+from geos3proc.retracker.fitting.fitter import Fitter
 from geos3proc.retracker.instrument import fitted_gates
-from geos3proc.retracker.model.brown_hayne import EPOCH, SIGMA, SKEWNESS
 from geos3proc.retracker.model.ptr import nominal_ptr_sigma_m
-from geos3proc.retracker.track import Track
 from geos3proc.runs import Runs, ratio, running_median
 from geos3proc.settings.processing import Realign
 

@@ -14,7 +14,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from geos3proc.arrays import Bools, Floats, Ints
-from geos3proc.retracker.track import Track
+from geos3proc.retracker.data.track import Track
 from geos3proc.runs import Runs, chi_square_sigmas, distance_to, running_median, running_variance
 
 _NEAREST = 16  # blocks that each parabola is fitted to

@@ -14,12 +14,12 @@ from typing import Self
 import numpy as np
 
 from geos3proc.arrays import Complexes, Floats
-from geos3proc.retracker.alignment.averages import Averages
 from geos3proc.retracker.calibration.joint_fit import Batches, posterior, shared_equations
+from geos3proc.retracker.data.averages import Averages
+from geos3proc.retracker.data.fits import AMPLITUDE, EPOCH, SIGMA, SKEWNESS
 from geos3proc.retracker.fitting.fitter import Fitter, parameter_units, solve
 from geos3proc.retracker.fitting.priors import held_and_free
 from geos3proc.retracker.fitting.weighting import Normalised, products
-from geos3proc.retracker.model.brown_hayne import AMPLITUDE, EPOCH, SIGMA, SKEWNESS
 from geos3proc.retracker.model.shapes import FourierShape
 
 _ROUNDS = 6

@@ -14,21 +14,21 @@ import numpy as np
 
 from geos3proc.arrays import Floats, Ints
 from geos3proc.geometry import RANGE_M_PER_NS
-from geos3proc.retracker.alignment.averages import Averages
 from geos3proc.retracker.calibration.joint_fit import Batches, posterior, shared_equations
 from geos3proc.retracker.calibration.report import CalibrationReport
-from geos3proc.retracker.calibration.state import (
+from geos3proc.retracker.data.averages import Averages
+from geos3proc.retracker.data.calibration import (
     BiasSource,
     Calibrated,
     Calibration,
     GainsAndPtr,
     GateBiases,
 )
+from geos3proc.retracker.data.fits import EPOCH
+from geos3proc.retracker.data.track import Track
 from geos3proc.retracker.fitting.fitter import Fitter, parameter_units
 from geos3proc.retracker.fitting.weighting import Normalised
 from geos3proc.retracker.instrument import build_fitter, converter_step, nominal_time_ns
-from geos3proc.retracker.model.brown_hayne import EPOCH
-from geos3proc.retracker.track import Track
 from geos3proc.settings import Settings
 from geos3proc.settings.altimeter import Instrument
 from geos3proc.settings.processing import Fit

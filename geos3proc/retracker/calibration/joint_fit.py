@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from geos3proc.arrays import Floats
-from geos3proc.retracker.alignment.averages import Averages
+from geos3proc.retracker.data.averages import Averages
 from geos3proc.retracker.fitting.weighting import Weighting, products
 
 Batches = Callable[[], Iterable[Averages]]

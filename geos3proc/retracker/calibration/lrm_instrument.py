@@ -11,14 +11,16 @@ import numpy as np
 
 from geos3proc.arrays import Complexes, Floats
 from geos3proc.geometry import RANGE_M_PER_NS
-from geos3proc.retracker.alignment.averages import Averages
 from geos3proc.retracker.alignment.offsets import Offsets
-from geos3proc.retracker.alignment.realigned import Surface
 from geos3proc.retracker.calibration import gains_and_ptr
 from geos3proc.retracker.calibration.gains_and_ptr import InstrumentEstimate, InstrumentPrior
 from geos3proc.retracker.calibration.joint_fit import Batches
 from geos3proc.retracker.calibration.report import CalibrationReport
-from geos3proc.retracker.calibration.state import Calibration, GainsAndPtr, Speckle
+from geos3proc.retracker.data.averages import Averages
+from geos3proc.retracker.data.calibration import Calibration, GainsAndPtr, Speckle
+from geos3proc.retracker.data.fits import AMPLITUDE, NOISE, SIGMA, SKEWNESS
+from geos3proc.retracker.data.realigned import Surface
+from geos3proc.retracker.data.track import Track
 from geos3proc.retracker.fitting.fitter import Fitter
 from geos3proc.retracker.instrument import (
     CAUTIOUS_FIT,
@@ -28,10 +30,8 @@ from geos3proc.retracker.instrument import (
     ptr_swh_m,
 )
 from geos3proc.retracker.model import ptr
-from geos3proc.retracker.model.brown_hayne import AMPLITUDE, NOISE, SIGMA, SKEWNESS
 from geos3proc.retracker.model.noise import noise_from_gates
 from geos3proc.retracker.surface.blocks import GROUPS_PER_PTR_WIDTH, classify_blocks
-from geos3proc.retracker.track import Track
 from geos3proc.runs import Runs, running_median
 from geos3proc.settings import Settings
 from geos3proc.settings.altimeter import Numbers

@@ -3,8 +3,7 @@
 No fit can tell the PTR's asymmetry from the sea's. But the sea's third moment grows as SWH³ and
 the PTR's does not (Walsh 1979, eq. 7), so a skewness assumed where the sea is low costs little
 elsewhere. The paper takes passes that a buoy showed to be calm (`CalmSea`). Where the PTR is much
-narrower than any sea, the lowest seas at hand serve instead (`LowestSeas`), and we call them the
-anchor.
+narrower than any sea, the lowest seas at hand serve instead (`sea_state.anchor`).
 """
 
 import math
@@ -15,83 +14,38 @@ import numpy as np
 
 from geos3proc.arrays import Floats
 from geos3proc.retracker.calibration.report import CalibrationReport
-from geos3proc.retracker.fitting.results import PassFits
-from geos3proc.retracker.sea_state.equations import (
-    ASSUMED_SKEWNESS,
-    ASSUMED_SKEWNESS_SD,
+from geos3proc.retracker.data.estimates import PassFits
+from geos3proc.retracker.equations import (
     LOW_SWELL_SKEWNESS,
     ptr_skewness,
 )
-from geos3proc.runs import Runs, ratio
+from geos3proc.retracker.sea_state.anchor import Anchor
+from geos3proc.runs import Runs
 
-MOST_ASSUMED = 0.5
-"""Share of the assumption, (anchor's SWH / SWH)³, beyond which a skewness is no measurement."""
 LEAST_CALM_WINDOWS = 6
-_BIN_M, _BINS = 0.02, 1000
-_LEAST_S = 10.0  # of sea: several footprints, so that no one patch is the anchor
 _MOST_SKEWNESS = 5.0  # the limit of the setting
 _MOST_WIDTH_MISMATCH = 0.25
 
 
-class Anchor(NamedTuple):
-    """The PTR's λ_P·SWH_P³, with its error, and the height of the seas that it rests on."""
-
-    third_m3: float
-    sd_m3: float
-    swh_m: float
-
-
-class LowestSeas:
-    """Running totals of long windows by the height of their sea, from any number of passes."""
-
-    def __init__(self) -> None:
-        self._sums = np.zeros((4, _BINS))
-
-    def add(
-        self, around_m: Floats, seconds: Floats, cube_m3: Floats, third_m3: Floats, sd_m3: Floats
-    ) -> None:
-        """Take in stretches of sea: their length, SWH³, and λ_R·SWH_R³ with its own error.
-
-        They are ranked by the wave height `around` them. A window's own height errs together with
-        its skewness, so the lowest by that would be a biased sample.
-        """
-        bins = np.clip(around_m / _BIN_M, 0, _BINS - 1).astype(int)
-        terms = (seconds, seconds * cube_m3, seconds * third_m3, (seconds * sd_m3) ** 2)
-        self._sums += [np.bincount(bins, term, _BINS) for term in terms]
-
-    def anchor(self) -> Anchor | None:
-        """From as many of the lowest seas as give the least error; None if there are too few."""
-        seconds, total_cube, total_third, total_variance = np.cumsum(self._sums, axis=1)
-        if seconds[-1] < _LEAST_S:
-            return None
-        cube_m3, third_m3 = ratio(total_cube, seconds), ratio(total_third, seconds)
-        sd_m3 = np.hypot(ratio(np.sqrt(total_variance), seconds), ASSUMED_SKEWNESS_SD * cube_m3)
-        best = np.where(seconds >= _LEAST_S, sd_m3, np.inf).argmin()
-        return Anchor(
-            third_m3=float(third_m3[best] - ASSUMED_SKEWNESS * cube_m3[best]),
-            sd_m3=float(sd_m3[best]),
-            swh_m=float(np.cbrt(max(cube_m3[best], 0))),
+def report_anchor(anchor: Anchor | None, report: CalibrationReport, ptr_swh_m: float) -> None:
+    """Record the λ_P that the lowest seas show."""
+    cube_m3 = ptr_swh_m**3
+    if not anchor or max(abs(anchor.third_m3), anchor.sd_m3) > _MOST_SKEWNESS * cube_m3:
+        report.left_out.append(
+            "the instrument's own skewness, which needs ten seconds of a lower sea than these"
         )
-
-    def report_to(self, report: CalibrationReport, ptr_swh_m: float) -> None:
-        """Record λ_P."""
-        anchor, cube_m3 = self.anchor(), ptr_swh_m**3
-        if not anchor or max(abs(anchor.third_m3), anchor.sd_m3) > _MOST_SKEWNESS * cube_m3:
-            report.left_out.append(
-                "the instrument's own skewness, which needs ten seconds of a lower sea than these"
-            )
-            return
-        skewness, sd = anchor.third_m3 / cube_m3, anchor.sd_m3 / cube_m3
-        report.values |= {
-            "pulse.skewness": skewness,
-            "pulse.skewness_sd": sd,
-            "pulse.anchor_swh_m": anchor.swh_m,
-        }
-        report.found.append(
-            f"the instrument's own skewness, which would add {anchor.third_m3 / 4**3:+z.3f} ± "
-            f"{anchor.sd_m3 / 4**3:.3f} to that of a 4 m sea, assuming that the lowest seas "
-            f"({anchor.swh_m:.1f} m) have a typical skewness"
-        )
+        return
+    skewness, sd = anchor.third_m3 / cube_m3, anchor.sd_m3 / cube_m3
+    report.values |= {
+        "pulse.skewness": skewness,
+        "pulse.skewness_sd": sd,
+        "pulse.anchor_swh_m": anchor.swh_m,
+    }
+    report.found.append(
+        f"the instrument's own skewness, which would add {anchor.third_m3 / 4**3:+z.3f} ± "
+        f"{anchor.sd_m3 / 4**3:.3f} to that of a 4 m sea, assuming that the lowest seas "
+        f"({anchor.swh_m:.1f} m) have a typical skewness"
+    )
 
 
 class CalmSea(NamedTuple):

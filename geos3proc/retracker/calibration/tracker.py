@@ -11,9 +11,9 @@ import numpy as np
 
 from geos3proc.arrays import Array, Floats
 from geos3proc.retracker.calibration.report import CalibrationReport
-from geos3proc.retracker.fitting.results import PassFits
+from geos3proc.retracker.data.estimates import PassFits
+from geos3proc.retracker.equations import signed_root, signed_square, swh_sd_m
 from geos3proc.retracker.quality import GOOD
-from geos3proc.retracker.sea_state.equations import signed_root, signed_square, swh_sd_m
 from geos3proc.retracker.sea_state.waves import Waves
 
 _LEAST_AVERAGES = 30

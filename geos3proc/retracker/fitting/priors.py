@@ -9,10 +9,19 @@ amplitude have no prior, so a step in the sea state is not smoothed.
 import numpy as np
 
 from geos3proc.arrays import Bools, Floats
-from geos3proc.retracker.alignment.averages import Averages
-from geos3proc.retracker.fitting.fitter import Fits, Fitter, Prior, solve
-from geos3proc.retracker.model.brown_hayne import AMPLITUDE, DECAY, EPOCH, NOISE, SIGMA, SKEWNESS
-from geos3proc.retracker.sea_state.equations import ASSUMED_SKEWNESS
+from geos3proc.retracker.data.averages import Averages
+from geos3proc.retracker.data.fits import (
+    AMPLITUDE,
+    DECAY,
+    EPOCH,
+    NOISE,
+    SIGMA,
+    SKEWNESS,
+    Fits,
+    Prior,
+)
+from geos3proc.retracker.equations import ASSUMED_SKEWNESS
+from geos3proc.retracker.fitting.fitter import Fitter, solve
 from geos3proc.runs import Runs, ratio
 
 _SLOW = np.array([SKEWNESS, NOISE, DECAY])

@@ -12,8 +12,8 @@ from typing import Literal, Self
 import numpy as np
 
 from geos3proc.arrays import Floats
-from geos3proc.retracker.alignment.averages import Averages
-from geos3proc.retracker.model.brown_hayne import EPOCH
+from geos3proc.retracker.data.averages import Averages
+from geos3proc.retracker.data.fits import EPOCH
 from geos3proc.retracker.model.noise import NoiseModel
 from geos3proc.runs import ratio
 

@@ -13,11 +13,9 @@ from functools import cached_property
 import numpy as np
 
 from geos3proc.arrays import Floats
-from geos3proc.retracker.alignment.averages import Averages
+from geos3proc.retracker.data.averages import Averages
+from geos3proc.retracker.data.fits import AMPLITUDE, DECAY, EPOCH, NOISE, SIGMA, SKEWNESS
 from geos3proc.retracker.model.shapes import EchoShape
-
-EPOCH, SIGMA, SKEWNESS, AMPLITUDE, NOISE, DECAY = range(6)
-"""Columns of a parameter array: r₀ in m, σ in m, λ_R, A, N, and δ per m."""
 
 
 @dataclass(frozen=True)

@@ -11,7 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from geos3proc.arrays import Bools, Floats, Ints
-from geos3proc.retracker.alignment.averages import Averages
+from geos3proc.retracker.data.averages import Averages
 from geos3proc.runs import ratio
 
 _PLATEAU_SHARE = 0.7  # of the peak: above it, neither jitter nor receiver noise adds scatter

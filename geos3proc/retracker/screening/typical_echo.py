@@ -12,9 +12,9 @@ from dataclasses import replace
 import numpy as np
 
 from geos3proc.arrays import Floats, Ints
+from geos3proc.retracker.data.track import Track
 from geos3proc.retracker.fitting.weighting import SHAPE_TOLERANCE
 from geos3proc.retracker.instrument import fitted_gates
-from geos3proc.retracker.track import Track
 from geos3proc.runs import ratio
 
 _SAMPLE, _LEAST_SAMPLE = 600, 5  # waveforms

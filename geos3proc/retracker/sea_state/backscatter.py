@@ -12,7 +12,7 @@ import numpy as np
 
 from geos3proc.arrays import Bools, Floats
 from geos3proc.geometry import antenna_decay_per_m, beam_gamma
-from geos3proc.retracker.fitting.results import ChosenFits
+from geos3proc.retracker.data.estimates import ChosenFits
 from geos3proc.retracker.sea_state.flags import Grades
 from geos3proc.settings.altimeter import Instrument
 from geos3proc.settings.backscatter import (

@@ -10,14 +10,14 @@ import numpy as np
 
 from geos3proc.arrays import Bools, Floats, Ints
 from geos3proc.retracker import quality
-from geos3proc.retracker.alignment.realigned import AverageInfo, Surface
-from geos3proc.retracker.calibration.state import Calibration
-from geos3proc.retracker.fitting.fitter import FitStatus
-from geos3proc.retracker.fitting.results import ChosenFits
+from geos3proc.retracker.data.calibration import Calibration
+from geos3proc.retracker.data.estimates import ChosenFits
+from geos3proc.retracker.data.fits import FitStatus
+from geos3proc.retracker.data.realigned import AverageInfo, Surface
+from geos3proc.retracker.data.track import whole_records
 from geos3proc.retracker.instrument import nominal_decay_per_m
 from geos3proc.retracker.sea_state.heights import Routes
 from geos3proc.retracker.surface import classifier
-from geos3proc.retracker.track import whole_records
 from geos3proc.runs import Runs
 from geos3proc.settings import Settings
 from geos3proc.status import Status

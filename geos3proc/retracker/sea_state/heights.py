@@ -15,11 +15,11 @@ from typing import NamedTuple
 import numpy as np
 
 from geos3proc.arrays import Array, Bools, Floats
-from geos3proc.retracker.calibration.state import Calibration
-from geos3proc.retracker.fitting.results import ChosenFits
+from geos3proc.retracker import equations
+from geos3proc.retracker.data.calibration import Calibration
+from geos3proc.retracker.data.estimates import ChosenFits
 from geos3proc.retracker.instrument import ptr_swh_m
 from geos3proc.retracker.quality import METHODS
-from geos3proc.retracker.sea_state import equations
 from geos3proc.runs import Runs, ratio
 from geos3proc.settings import Settings
 from geos3proc.settings.altimeter import Numbers

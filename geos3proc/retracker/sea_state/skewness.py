@@ -12,10 +12,10 @@ import numpy as np
 
 from geos3proc.arrays import Bools, Floats, Ints
 from geos3proc.geometry import ground_speed_km_s
-from geos3proc.retracker.calibration.ptr_skewness import MOST_ASSUMED, Anchor, LowestSeas
-from geos3proc.retracker.calibration.state import Calibration
+from geos3proc.retracker import equations
+from geos3proc.retracker.data.calibration import Calibration
 from geos3proc.retracker.instrument import ptr_swh_m
-from geos3proc.retracker.sea_state import equations
+from geos3proc.retracker.sea_state.anchor import MOST_ASSUMED, Anchor, LowestSeas
 from geos3proc.retracker.sea_state.heights import calibration_error
 from geos3proc.retracker.sea_state.windows import OVERLAP, Windows
 from geos3proc.retracker.surface.classifier import SIGMAS

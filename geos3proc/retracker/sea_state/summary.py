@@ -8,8 +8,8 @@ import numpy as np
 
 from geos3proc.arrays import Array, Floats
 from geos3proc.geometry import bounding_box, ground_speed_km_s
+from geos3proc.retracker.equations import energy_period_s, wavelength_m
 from geos3proc.retracker.quality import ACCEPTABLE, FLAGS
-from geos3proc.retracker.sea_state.equations import energy_period_s, wavelength_m
 from geos3proc.settings import Settings
 
 if TYPE_CHECKING:

@@ -8,11 +8,11 @@ footprint holds few wave groups, so its wave height is not quite that of the sea
 import numpy as np
 
 from geos3proc.arrays import Bools, Floats
-from geos3proc.retracker.calibration.ptr_skewness import LowestSeas
-from geos3proc.retracker.calibration.state import Calibration
-from geos3proc.retracker.fitting.results import ChosenFits
+from geos3proc.retracker import equations
+from geos3proc.retracker.data.calibration import Calibration
+from geos3proc.retracker.data.estimates import ChosenFits
 from geos3proc.retracker.instrument import ptr_swh_m
-from geos3proc.retracker.sea_state import equations
+from geos3proc.retracker.sea_state.anchor import LowestSeas
 from geos3proc.retracker.sea_state.flags import Grades, standard_misfit
 from geos3proc.retracker.sea_state.heights import Routes, lookup_m
 from geos3proc.runs import Runs, ratio, running_median

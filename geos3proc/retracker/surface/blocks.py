@@ -11,13 +11,13 @@ import numpy as np
 from geos3proc.arrays import Floats, Ints
 from geos3proc.retracker.alignment import sea_surface
 from geos3proc.retracker.alignment.offsets import Offsets
-from geos3proc.retracker.alignment.realigned import Realigned, SingleWaveforms, Surface
+from geos3proc.retracker.data.fits import SIGMA
+from geos3proc.retracker.data.realigned import Realigned, SingleWaveforms, Surface
+from geos3proc.retracker.data.track import Track
 from geos3proc.retracker.fitting.fitter import Fitter
 from geos3proc.retracker.fitting.priors import epochs_at_usual_skewness, held_and_free
 from geos3proc.retracker.instrument import fitted_gates
-from geos3proc.retracker.model.brown_hayne import SIGMA
 from geos3proc.retracker.surface import classifier
-from geos3proc.retracker.track import Track
 from geos3proc.runs import Runs
 
 _BLOCK_S = 0.5  # about half a footprint along the track

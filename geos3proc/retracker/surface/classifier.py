@@ -23,13 +23,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from geos3proc.arrays import Bools, Floats, Ints
-from geos3proc.retracker.alignment.averages import Averages
-from geos3proc.retracker.alignment.realigned import Surface
-from geos3proc.retracker.fitting.fitter import Fits, Fitter, parameter_units
+from geos3proc.retracker.data.averages import Averages
+from geos3proc.retracker.data.estimates import Estimates
+from geos3proc.retracker.data.fits import AMPLITUDE, DECAY, EPOCH, SIGMA, SKEWNESS, Fits
+from geos3proc.retracker.data.realigned import Surface
+from geos3proc.retracker.fitting.fitter import Fitter, parameter_units
 from geos3proc.retracker.fitting.profile_fit import Echoes, ProfileFits
-from geos3proc.retracker.fitting.results import Estimates
 from geos3proc.retracker.fitting.weighting import SHAPE_TOLERANCE, Normalised
-from geos3proc.retracker.model.brown_hayne import AMPLITUDE, DECAY, EPOCH, SIGMA, SKEWNESS
 from geos3proc.runs import (
     Runs,
     chi_square_sigmas,

@@ -3,8 +3,8 @@ import itertools
 import numpy as np
 import pytest
 
-from geos3proc.retracker.alignment.averages import Grouping, sum_nearest_gates
-from geos3proc.retracker.alignment.trend import linear_trend, smooth_trend
+from geos3proc.retracker.data.averages import Grouping, sum_nearest_gates
+from geos3proc.retracker.data.trend import linear_trend, smooth_trend
 from geos3proc.runs import Runs
 from tests.support import rms
 

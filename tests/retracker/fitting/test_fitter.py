@@ -4,8 +4,7 @@ import numpy as np
 import pytest
 
 from benchmarks.fitters import prepared, scipy_fit
-from geos3proc.retracker.fitting.fitter import FitStatus, Prior
-from geos3proc.retracker.model.brown_hayne import SIGMA, SKEWNESS
+from geos3proc.retracker.data.fits import SIGMA, SKEWNESS, FitStatus, Prior
 
 SCENES = {
     "geos3": ({"frames": 36, "swh_m": (1, 9)}, 3),

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from geos3proc.geometry import antenna_decay_per_m
-from geos3proc.retracker.alignment.averages import Averages
+from geos3proc.retracker.data.averages import Averages
 from geos3proc.retracker.model import ptr
 from geos3proc.retracker.model.brown_hayne import EchoModel
 from geos3proc.retracker.model.shapes import FourierShape, GaussianShape

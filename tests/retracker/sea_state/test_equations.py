@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from geos3proc.retracker.sea_state import equations
+from geos3proc.retracker import equations
 
 A = np.array
 

@@ -5,8 +5,8 @@ import pyarrow.parquet as pq
 import pytest
 
 import geos3proc
-from geos3proc.retracker.calibration.ptr_skewness import LowestSeas
-from geos3proc.retracker.sea_state.equations import energy_period_s
+from geos3proc.retracker.equations import energy_period_s
+from geos3proc.retracker.sea_state.anchor import LowestSeas
 from geos3proc.retracker.sea_state.windows import excess_ratio
 from geos3proc.runs import Runs
 from tests.support import flagged, rms, waves

@@ -8,8 +8,8 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from geos3proc.arrays import Bools, Floats, Ints
-from geos3proc.retracker.alignment.averages import Averages
-from geos3proc.retracker.calibration.state import Calibration
+from geos3proc.retracker.data.averages import Averages
+from geos3proc.retracker.data.calibration import Calibration
 from geos3proc.runs import Runs
 
 

@@ -6,30 +6,18 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from geos3proc.arrays import Bools, Floats, Ints
-from geos3proc.retracker.alignment.realigned import AverageInfo, Realigned, RowAverages
-from geos3proc.retracker.fitting.fitter import Fits, FitStatus, Fitter, Prior
-from geos3proc.retracker.model.brown_hayne import AMPLITUDE, DECAY, EPOCH, NOISE, SIGMA, SKEWNESS
+from geos3proc.retracker.data.fits import (
+    AMPLITUDE,
+    DECAY,
+    EPOCH,
+    NOISE,
+    SIGMA,
+    SKEWNESS,
+    Fits,
+    FitStatus,
+)
+from geos3proc.retracker.data.realigned import AverageInfo, Realigned
 from geos3proc.settings import Settings
-
-
-def fit_rows(
-    fitter: Fitter,
-    echoes: RowAverages,
-    wanted: Bools,
-    start: Floats | None = None,
-    prior: Prior | None = None,
-    *,
-    free_too: bool = False,
-    near: bool = False,
-) -> tuple[Fits, Fits]:
-    """`Fitter.fit_held_and_free` of the `wanted` rows. Arguments and results span all rows."""
-    rows = echoes.present
-    if not rows.all():
-        start, prior = (None if start is None else start[rows]), prior and prior[rows]
-    held, free = fitter.fit_held_and_free(
-        echoes.averages, start, prior, only=wanted[rows], free_too=free_too, near=near
-    )
-    return held.placed(rows), (free.placed(rows) if free_too else free)
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -9,17 +9,27 @@ from dataclasses import replace
 import numpy as np
 
 from geos3proc.arrays import Bools, Floats, Ints
-from geos3proc.retracker.alignment.realigned import AverageInfo, Realigned
-from geos3proc.retracker.fitting.fitter import MOST_TRUSTED_MISFIT, Fits, FitStatus, Fitter
+from geos3proc.retracker.data.estimates import Estimates, PassFits
+from geos3proc.retracker.data.fits import (
+    AMPLITUDE,
+    DECAY,
+    EPOCH,
+    MOST_TRUSTED_MISFIT,
+    NOISE,
+    SIGMA,
+    SKEWNESS,
+    Fits,
+    FitStatus,
+)
+from geos3proc.retracker.data.realigned import AverageInfo, Realigned
+from geos3proc.retracker.equations import ASSUMED_SKEWNESS
+from geos3proc.retracker.fitting.fitter import Fitter
 from geos3proc.retracker.fitting.priors import SWELL_HEIGHT_SD_M
 from geos3proc.retracker.fitting.profile_fit import Echoes, ProfileFits, fit_profiles
-from geos3proc.retracker.fitting.results import Estimates, PassFits
 from geos3proc.retracker.instrument import fitted_gates
 from geos3proc.retracker.model import backscatter_profile as profile
-from geos3proc.retracker.model import brown_hayne
 from geos3proc.retracker.model.backscatter_profile import AHEAD, WINDOW, ProfileModel
 from geos3proc.retracker.model.tabulated import TabulatedShape
-from geos3proc.retracker.sea_state.equations import ASSUMED_SKEWNESS
 from geos3proc.retracker.surface import classifier
 from geos3proc.runs import Runs, finite_mean, ratio, running_median
 from geos3proc.settings.altimeter import Instrument
@@ -32,7 +42,7 @@ _GROWTH, _GROWTH_PER_S = 0.3, 0.05
 _START_SIGMA_M = 0.6
 _LEAST_USED = 0.25  # Fewer of an average's waveforms are likelier to be luck than sea.
 _SHARED = 0.5  # of the priors' error: the footprint moves its own width in a second
-_FITTED = [brown_hayne.EPOCH, brown_hayne.SIGMA, brown_hayne.AMPLITUDE, brown_hayne.NOISE]
+_FITTED = [EPOCH, SIGMA, AMPLITUDE, NOISE]
 
 
 def with_uneven_averages(
@@ -78,8 +88,8 @@ def with_uneven_averages(
     each.variance[:, profile.AMPLITUDE :] *= plateau[:, None] ** 2
     pooled = _pooled(each, used, averages)
     found = pooled.status == FitStatus.OK
-    pooled.parameters[found, brown_hayne.SKEWNESS] = averages.mean(skewness)[found]
-    pooled.parameters[found, brown_hayne.DECAY] = fitter.echo_model.decay_per_m
+    pooled.parameters[found, SKEWNESS] = averages.mean(skewness)[found]
+    pooled.parameters[found, DECAY] = fitter.echo_model.decay_per_m
 
     estimates, n_used = Estimates.of(pooled)[np.cumsum(rows) - 1], fits.n_used.copy()
     n_used[rows] = averages.sum(used * per_record)

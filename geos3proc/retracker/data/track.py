@@ -9,8 +9,8 @@ import numpy as np
 
 from geos3proc.arrays import Array, Bools, Floats, Ints
 from geos3proc.geometry import RANGE_M_PER_NS
-from geos3proc.retracker.alignment.averages import Averages, Grouping
-from geos3proc.retracker.alignment.trend import smooth_trend
+from geos3proc.retracker.data.averages import Averages, Grouping
+from geos3proc.retracker.data.trend import smooth_trend
 from geos3proc.runs import Runs, changes
 from geos3proc.settings.altimeter import Instrument
 from geos3proc.status import Status

@@ -1,14 +1,12 @@
 """What is known of the instrument during one pass. It travels from each step to the next."""
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Literal, NamedTuple, Self
+from typing import Literal, NamedTuple, Self
 
 from geos3proc.arrays import Floats
+from geos3proc.retracker.data.track import Track
 from geos3proc.settings import Settings
 from geos3proc.settings.altimeter import Numbers
-
-if TYPE_CHECKING:
-    from geos3proc.retracker.track import Track
 
 BiasSource = Literal["given", "self", "not_needed", "none"]
 """From the user; from the pass itself; the gates have none; or they were left in."""
@@ -106,7 +104,7 @@ class Calibration:
 class Calibrated(NamedTuple):
     """A track with its gates' biases and gains taken out, and what the user should be told."""
 
-    track: "Track"
+    track: Track
     calibration: Calibration
     notes: tuple[str, ...] = ()
     warning: str = ""

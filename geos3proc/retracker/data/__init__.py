@@ -1,0 +1,1 @@
+"""What the steps pass on: the track, its averages, their fits, and the calibration."""
