@@ -18,7 +18,7 @@ from geos3proc.retracker.calibration.gate_biases import remove_biases
 from geos3proc.retracker.calibration.lrm_instrument import InstrumentCalibrator, sample_open_sea
 from geos3proc.retracker.data.calibration import Calibrated, Calibration
 from geos3proc.retracker.data.estimates import Estimates, EstimateSet, PassFits
-from geos3proc.retracker.data.fits import EPOCH, SIGMA
+from geos3proc.retracker.data.fits import EPOCH, SIGMA, Fits, Prior
 from geos3proc.retracker.data.realigned import (
     Alignment,
     AverageInfo,
@@ -173,36 +173,63 @@ def _fit_echoes(
     """The long windows, and then each average under the prior that they give.
 
     The model is nearly linear over the errors of so many looks, so a free fit is one linear step
-    from a fit with a prior. Realigned echoes start from their `unaligned` fits, and their epochs
-    are held at the sea surface.
+    from a fit with a prior.
+
+    Parameters
+    ----------
+    echoes, info
+        The mean echoes, realigned or not, and what else is known of each row.
+    wanted
+        The rows to fit.
+    unaligned
+        If the echoes are the realigned ones, the fits of the same waveforms before realignment.
+        The search then starts from those, and the epochs are held at the sea surface.
     """
     echoes, windows = echoes.at_gates(fitted_gates(settings.instrument)), info.windows
-    first = windows.starts
     if settings.fit.borrow:
-        near, loose = unaligned is not None, priors.loose_skewness(len(first))
-        jitter_m = info.long_jitter_swh_m[first]
-        start = unaligned and _less_jitter(unaligned.long[first], echoes.long, jitter_m)
-        _, long = fit_rows(
-            fitter, echoes.long, wanted[first], start, loose, free_too=True, near=near
-        )
+        long = _fit_long_windows(echoes.long, info, wanted, fitter, unaligned)
     else:
-        long, _ = fit_rows(fitter, echoes.long, wanted[first])
+        long, _ = fit_rows(fitter, echoes.long, wanted[windows.starts])
     long_estimates = Estimates.of(long)[windows.index]
     if not (settings.fit.borrow and echoes.short.present.any()):
         alone = Estimates.of(fit_rows(fitter, echoes.short, wanted)[0])
         return EstimateSet(alone, alone, long_estimates)
 
-    times_longer = ratio(echoes.long.waveforms, windows.sum(echoes.short.waveforms), 1)
-    reach = settings.fit.borrow_frames // (2 * settings.realign.frames * windows.lengths.max())
-    prior = priors.along_track_prior(long, times_longer, Runs.of(info.segment[first]), reach)
-    priors.hold_calm_skewness(prior, long.parameters[:, SIGMA], ptr_swh_m(settings) / 4)
-    prior, start, near = prior[windows.index], long.parameters[windows.index], False
-    if unaligned is not None:  # These echoes are the realigned ones.
+    prior = _prior_from_long_windows(long, echoes, info, settings)
+    start, near = long.parameters[windows.index], False
+    if unaligned is not None:
         priors.hold_epoch(prior, info.level_sd_m)
         if near := bool(np.isfinite(unaligned.final.misfit).any()):  # Lone waveforms have none.
             start = _less_jitter(unaligned.final, echoes.short, info.jitter_swh_m)
     final, free = fit_rows(fitter, echoes.short, wanted, start, prior, free_too=True, near=near)
     return EstimateSet(Estimates.of(final), Estimates.of(free), long_estimates)
+
+
+def _fit_long_windows(
+    echoes: RowAverages,
+    info: AverageInfo,
+    wanted: Bools,
+    fitter: Fitter,
+    unaligned: EstimateSet | None,
+) -> Fits:
+    """A free fit of each long window. The arguments are those of `_fit_echoes`."""
+    first = info.windows.starts
+    start = unaligned and _less_jitter(unaligned.long[first], echoes, info.long_jitter_swh_m[first])
+    loose, near = priors.loose_skewness(len(first)), unaligned is not None
+    return fit_rows(fitter, echoes, wanted[first], start, loose, free_too=True, near=near)[1]
+
+
+def _prior_from_long_windows(
+    long: Fits, echoes: MeanEchoes, info: AverageInfo, settings: Settings
+) -> Prior:
+    """Each row's prior on λ_R, the noise floor and the decay, from the `long` fits around it."""
+    windows = info.windows
+    times_longer = ratio(echoes.long.waveforms, windows.sum(echoes.short.waveforms), 1)
+    reach = settings.fit.borrow_frames // (2 * settings.realign.frames * windows.lengths.max())
+    segments = Runs.of(info.segment[windows.starts])
+    prior = priors.along_track_prior(long, times_longer, segments, reach)
+    priors.hold_calm_skewness(prior, long.parameters[:, SIGMA], ptr_swh_m(settings) / 4)
+    return prior[windows.index]
 
 
 def _less_jitter(unaligned: Estimates, realigned: RowAverages, jitter_swh_m: Floats) -> Floats:
