@@ -17,7 +17,7 @@ from geos3proc.retracker.alignment.offsets import Offsets
 from geos3proc.retracker.calibration.gate_biases import remove_biases
 from geos3proc.retracker.calibration.lrm_instrument import InstrumentCalibrator, sample_open_sea
 from geos3proc.retracker.data.calibration import Calibrated, Calibration
-from geos3proc.retracker.data.estimates import Estimates, EstimateSet, PassFits
+from geos3proc.retracker.data.estimates import Epochs, Estimates, EstimateSet, PassFits
 from geos3proc.retracker.data.fits import EPOCH, SIGMA, Fits, Prior
 from geos3proc.retracker.data.realigned import (
     Alignment,
@@ -30,6 +30,7 @@ from geos3proc.retracker.data.realigned import (
 from geos3proc.retracker.data.track import Track
 from geos3proc.retracker.data.trend import linear_trend
 from geos3proc.retracker.fitting import priors
+from geos3proc.retracker.fitting.epochs import own_epochs
 from geos3proc.retracker.fitting.fitter import Fitter, fit_rows
 from geos3proc.retracker.instrument import (
     CAUTIOUS_FIT,
@@ -46,6 +47,7 @@ from geos3proc.retracker.sea_state.backscatter import backscatter_and_wind
 from geos3proc.retracker.sea_state.flags import grade_heights
 from geos3proc.retracker.sea_state.heights import wave_heights, with_errors
 from geos3proc.retracker.sea_state.skewness import ptr_third_moment, sea_skewness
+from geos3proc.retracker.sea_state.surface_height import surface_heights
 from geos3proc.retracker.sea_state.waves import Waves
 from geos3proc.retracker.sea_state.windows import Windows
 from geos3proc.retracker.surface.blocks import Blocks, classify_blocks, with_surface
@@ -61,6 +63,7 @@ _DELAY_DOPPLER = (
     "its echoes are delay-Doppler (SAR) ones, which the Brown-Hayne model does not describe, so no "
     "height is kept; use the pass's pulse-limited echoes (LRM or pseudo-LRM)"
 )
+_FOOTPRINT_S = 0.5  # on either side, within which waveforms see much the same waves
 _LOOKS_SLACK = 4  # Gains and a changing sea take from the looks that a mean shows.
 
 
@@ -149,14 +152,14 @@ def fit(realigned: Realigned, calibration: Calibration, settings: Settings) -> P
     plain = (info.status == 0) & ~uneven
 
     fitter = make_fitter(instrument, settings.fit, calibration)
-    unaligned = _fit_echoes(realigned.unaligned, info, plain, fitter, settings)
+    unaligned, _ = _fit_echoes(realigned.unaligned, info, plain, fitter, settings)
     fitter = make_fitter(
         instrument, settings.fit, calibration_after_realignment(calibration, settings)
     )
     starts = unaligned if settings.realign.placement == "exact" else None
-    aligned = _fit_echoes(realigned.aligned, info, plain, fitter, settings, starts)
+    aligned, own = _fit_echoes(realigned.aligned, info, plain, fitter, settings, starts)
 
-    fits = PassFits.of(realigned, aligned, unaligned)
+    fits = PassFits.of(realigned, aligned, unaligned, own)
     if uneven.any():
         fits = with_uneven_averages(fits, realigned, uneven, profile_fitter, instrument)
     return fits
@@ -169,7 +172,7 @@ def _fit_echoes(
     fitter: Fitter,
     settings: Settings,
     unaligned: EstimateSet | None = None,
-) -> EstimateSet:
+) -> tuple[EstimateSet, Epochs | None]:
     """The long windows, and then each average under the prior that they give.
 
     The model is nearly linear over the errors of so many looks, so a free fit is one linear step
@@ -193,7 +196,7 @@ def _fit_echoes(
     long_estimates = Estimates.of(long)[windows.index]
     if not (settings.fit.borrow and echoes.short.present.any()):
         alone = Estimates.of(fit_rows(fitter, echoes.short, wanted)[0])
-        return EstimateSet(alone, alone, long_estimates)
+        return EstimateSet(alone, alone, long_estimates), None
 
     prior = _prior_from_long_windows(long, echoes, info, settings)
     start, near = long.parameters[windows.index], False
@@ -202,7 +205,11 @@ def _fit_echoes(
         if near := bool(np.isfinite(unaligned.final.misfit).any()):  # Lone waveforms have none.
             start = _less_jitter(unaligned.final, echoes.short, info.jitter_swh_m)
     final, free = fit_rows(fitter, echoes.short, wanted, start, prior, free_too=True, near=near)
-    return EstimateSet(Estimates.of(final), Estimates.of(free), long_estimates)
+    estimates = EstimateSet(Estimates.of(final), Estimates.of(free), long_estimates)
+    if unaligned is None and settings.realign.placement == "exact":
+        return estimates, None
+    row_s = settings.realign.frames * settings.instrument.waveform_interval_s
+    return estimates, own_epochs(free, prior, info.segments, max(2, round(_FOOTPRINT_S / row_s)))
 
 
 def _fit_long_windows(
@@ -254,8 +261,9 @@ def derive(fits: PassFits, calibration: Calibration, settings: Settings, mission
     anchor = ptr_third_moment(windows, calibration, settings)
     skewness = sea_skewness(windows, anchor, heights.swh_smooth_m, calibration, settings)
     backscatter = backscatter_and_wind(chosen, grades, heights.swh_m, settings.instrument, mission)
-
-    return Waves(heights, skewness, backscatter, grades, windows, float(np.median(wave_groups)))
+    level = surface_heights(fits, grades)
+    typical_groups = float(np.median(wave_groups))
+    return Waves(heights, skewness, backscatter, grades, windows, *level, typical_groups)
 
 
 def retrack(track: Track, calibration: Calibration, settings: Settings) -> Ranges:

@@ -11,12 +11,13 @@ import numpy as np
 
 from geos3proc.arrays import Bools, Floats, Ints
 from geos3proc.retracker.data.averages import Averages
-from geos3proc.retracker.data.fits import EPOCH, FitStatus
+from geos3proc.retracker.data.fits import EPOCH, SIGMA, FitStatus
 from geos3proc.retracker.data.realigned import Surface
 from geos3proc.retracker.data.track import Track
+from geos3proc.retracker.equations import sea_swh_m
+from geos3proc.retracker.fitting.epochs import fit_epochs
 from geos3proc.retracker.fitting.fitter import Fitter
-from geos3proc.retracker.fitting.priors import fit_epochs
-from geos3proc.retracker.instrument import fitted_gates, waveforms_per_range
+from geos3proc.retracker.instrument import fitted_gates, ptr_swh_m, waveforms_per_range
 from geos3proc.runs import Runs
 from geos3proc.settings import Settings
 
@@ -28,6 +29,8 @@ class Ranges:
     runs: Runs
     range_m: Floats
     range_sd_m: Floats
+    swh_m: Floats
+    """Of the sea around."""
     status: Ints
     """Of the fit."""
     no_ocean_echo: Bools
@@ -59,6 +62,7 @@ def retrack_ranges(
         runs=short,
         range_m=short.mean(trend_m + track.orbit_m) + fits.parameters[:, EPOCH],
         range_sd_m=np.sqrt(fits.variance[:, EPOCH]),
+        swh_m=np.maximum(sea_swh_m(4 * shapes.parameters[:, SIGMA], ptr_swh_m(settings)), 0),
         status=fits.status,
         no_ocean_echo=~usable & (shapes.status != FitStatus.NO_DATA),
         uneven_surface=uneven,

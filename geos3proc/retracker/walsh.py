@@ -28,6 +28,7 @@ from geos3proc.retracker.sea_state.backscatter import backscatter_and_wind
 from geos3proc.retracker.sea_state.flags import grade_heights
 from geos3proc.retracker.sea_state.heights import wave_heights, with_errors
 from geos3proc.retracker.sea_state.skewness import ptr_third_moment, sea_skewness
+from geos3proc.retracker.sea_state.surface_height import surface_heights
 from geos3proc.retracker.sea_state.waves import Waves
 from geos3proc.retracker.sea_state.windows import Windows
 from geos3proc.runs import ratio
@@ -102,7 +103,7 @@ def derive(fits: PassFits, calibration: Calibration, settings: Settings, mission
     anchor = ptr_third_moment(windows, calibration, settings)
     skewness = sea_skewness(windows, anchor, heights.swh_smooth_m, calibration, settings)
     backscatter = backscatter_and_wind(chosen, grades, heights.swh_m, settings.instrument, mission)
-    return Waves(heights, skewness, backscatter, grades, windows)
+    return Waves(heights, skewness, backscatter, grades, windows, *surface_heights(fits, grades))
 
 
 def retrack(track: Track, calibration: Calibration, settings: Settings) -> Ranges:

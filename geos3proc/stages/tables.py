@@ -29,6 +29,7 @@ from geos3proc.settings.altimeter import Instrument
 STATUS_WORDS = tuple(status.name.lower() for status in FitStatus)
 _SURFACE_WORDS = tuple(surface.name.lower() if surface else None for surface in Surface)
 _FIT_SUFFIXES = ("", "_free", "_long")  # in the order of an `EstimateSet`
+_OTHER_FITTED = ("n_used", "surface_height_m", "surface_height_sd_m")
 _POSITION_REACH_S = 20.0  # furthest that a position is carried from where it is known
 
 
@@ -161,12 +162,13 @@ def fits_of(table: pa.Table) -> PassFits:
         EstimateSet(*(estimates(kind + suffix) for suffix in _FIT_SUFFIXES))
         for kind in ("aligned", "unaligned")
     )
-    return PassFits(info_of(table), aligned, unaligned, to_numpy(table["n_used"]))
+    others = {name: to_numpy(table[name]) for name in _OTHER_FITTED}
+    return PassFits(info_of(table), aligned, unaligned, **others)
 
 
 def fits_columns(fits: PassFits) -> dict[str, Any]:
     """The columns that `fits.parquet` adds to those which describe an average."""
-    columns: dict[str, Any] = {"n_used": fits.n_used}
+    columns: dict[str, Any] = {name: getattr(fits, name) for name in _OTHER_FITTED}
     for kind, estimate_set in (("aligned", fits.aligned), ("unaligned", fits.unaligned)):
         for suffix, estimates in zip(_FIT_SUFFIXES, estimate_set, strict=True):
             values = vars(estimates) | {"status": Words(estimates.status, STATUS_WORDS)}

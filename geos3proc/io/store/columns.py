@@ -110,7 +110,7 @@ _WHICH = {
     "longitude": real("degrees_east", "Longitude of the middle of the average, from -180 to 180"),
 }
 
-AVERAGE = (
+_AVERAGE = (
     _WHICH
     | {
         "segment": whole("Unbroken stretch of data that the average lies in"),
@@ -144,6 +144,14 @@ AVERAGE = (
         }
     )
 )
+# These describe an average too, but stand last in a table, as scripts count its columns.
+_AVERAGE_LAST = added(
+    {
+        "level_m": real("m", "Height of the smooth sea surface that the epochs count from"),
+        "target_share": real("1", "Share of the waveforms with power ahead of the leading edge"),
+    }
+)
+AVERAGE = _AVERAGE | _AVERAGE_LAST
 
 WAVEFORM_KINDS = {
     "aligned": "Realigned average",
@@ -166,7 +174,7 @@ SINGLES = added(
         "single_level_sd_m": _list("m", "Uncertainty of that sea surface; null without a range"),
     }
 )
-REALIGNED = AVERAGE | _prefixed(WAVEFORM_KINDS, WAVEFORM) | SINGLES
+REALIGNED = _AVERAGE | _prefixed(WAVEFORM_KINDS, WAVEFORM) | SINGLES | _AVERAGE_LAST
 
 FIT_KINDS = {
     "aligned": "Realigned average",
@@ -194,7 +202,13 @@ FIT = {
     "misfit": real("1", "mean square residual over its expected variance"),
 }
 _USED = added({"n_used": whole("Waveforms that the wave height rests on")})
-FITS = AVERAGE | _prefixed(FIT_KINDS, FIT) | _USED
+_SURFACE_HEIGHT = added(
+    {
+        "surface_height_m": real("m", "Altitude minus the row's own range, with no correction"),
+        "surface_height_sd_m": real("m", "Standard deviation of that range, from the fit"),
+    }
+)
+FITS = _AVERAGE | _prefixed(FIT_KINDS, FIT) | _USED | _AVERAGE_LAST | _SURFACE_HEIGHT
 
 _ORIGIN = {
     "instrument": text("Name of the instrument's settings, such as jason"),

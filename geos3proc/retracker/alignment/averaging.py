@@ -80,7 +80,7 @@ def average_track(
     # A lone waveform is the same realigned or not, so it is kept and fitted once.
     has_unaligned = ~is_aligned | (averages.lengths > 1)
     realigned = Realigned(
-        info=_describe(track, averages, window, short, long, calibration),
+        info=_describe(track, offsets, averages, window, short, long, calibration),
         aligned=MeanEchoes(
             _where(short.aligned, is_aligned),
             _where(long.aligned, has_long & long_is_aligned),
@@ -203,6 +203,7 @@ class _Totals:
 
 def _describe(
     track: Track,
+    offsets: Offsets,
     averages: Runs,
     window: Ints,
     short: _Means,
@@ -234,7 +235,9 @@ def _describe(
         long_jitter_skewness=np.where(placed, long.jitter_skewness[window], np.nan),
         altitude_m=averages.mean(track.altitude_m),
         sigma0_scale_db=averages.mean(track.sigma0_scale_db),
+        level_m=np.where(track.knows_orbit, -averages.mean(offsets.trend_m), np.nan),
         level_sd_m=np.full(len(averages), np.nan),
+        target_share=np.full(len(averages), np.nan),
         block_misfit=np.full(len(averages), np.nan),
         mottling_db=np.full(len(averages), np.nan),
         surface=np.full(len(averages), Surface.UNCLASSIFIED),

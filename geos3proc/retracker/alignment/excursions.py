@@ -12,8 +12,8 @@ from geos3proc.arrays import Bools, Floats, Ints
 from geos3proc.retracker.data.averages import Averages
 from geos3proc.retracker.data.fits import EPOCH
 from geos3proc.retracker.data.track import Track
+from geos3proc.retracker.fitting.epochs import fit_epochs
 from geos3proc.retracker.fitting.fitter import Fitter
-from geos3proc.retracker.fitting.priors import fit_epochs
 from geos3proc.retracker.instrument import fitted_gates
 from geos3proc.runs import Runs, finite_mean, ratio
 from geos3proc.settings.processing import Realign

@@ -96,6 +96,13 @@ class EstimateSet(NamedTuple):
     """Of the row's long window. It gives the skewness."""
 
 
+class Epochs(NamedTuple):
+    """Each row's own measurement of its epoch, which leans on no other row's."""
+
+    epoch_m: Floats
+    sd_m: Floats
+
+
 @dataclass(frozen=True)
 class PassFits:
     """Every fit of a pass."""
@@ -105,10 +112,23 @@ class PassFits:
     unaligned: EstimateSet
     n_used: Floats
     """Waveforms that each wave height rests on."""
+    surface_height_m: Floats
+    surface_height_sd_m: Floats
+    """The altitude less each row's own range, and the fit's error in that."""
 
     @classmethod
-    def of(cls, realigned: Realigned, aligned: EstimateSet, unaligned: EstimateSet) -> Self:
-        """Gather the fits. A lone waveform was fitted once, and that fit serves as both."""
+    def of(
+        cls,
+        realigned: Realigned,
+        aligned: EstimateSet,
+        unaligned: EstimateSet,
+        own: Epochs | None = None,
+    ) -> Self:
+        """Gather the fits. A lone waveform was fitted once, and that fit serves as both.
+
+        The `own` epochs are needed where the final fits held theirs at the sea surface.
+        """
+        epoch_m, sd_m = own or (aligned.final.epoch_m, aligned.final.epoch_sd_m)
         lone = ~realigned.unaligned.short.present
         unaligned = unaligned._replace(
             final=aligned.final.where(lone, unaligned.final),
@@ -116,7 +136,10 @@ class PassFits:
         )
         used = realigned.aligned.short.waveforms
         used = np.where(used > 0, used, realigned.unaligned.short.waveforms)
-        return cls(realigned.info, aligned, unaligned, used * (realigned.info.status == 0))
+        info = realigned.info
+        return cls(
+            info, aligned, unaligned, used * (info.status == 0), info.level_m - epoch_m, sd_m
+        )
 
     def chosen(self, settings: Settings) -> "ChosenFits":
         """Each row's realigned fits if it has them and the settings want them; else the others."""

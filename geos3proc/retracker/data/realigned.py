@@ -45,8 +45,12 @@ class AverageInfo:
     long_jitter_skewness: Floats
     altitude_m: Floats
     sigma0_scale_db: Floats
+    level_m: Floats
+    """Height of the smooth surface that the realigned epochs count from; NaN with no altitude."""
     level_sd_m: Floats
     """Uncertainty of the sea surface height."""
+    target_share: Floats
+    """Of the waveforms, those with power ahead of the edge, as from an iceberg or a ship."""
     block_misfit: Floats
     mottling_db: Floats
     """The rms change of σ⁰ over the sea around, as from gusts."""

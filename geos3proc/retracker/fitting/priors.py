@@ -11,11 +11,9 @@ import numpy as np
 from geos3proc.arrays import Bools, Floats
 from geos3proc.retracker.data.averages import Averages
 from geos3proc.retracker.data.fits import (
-    AMPLITUDE,
     DECAY,
     EPOCH,
     NOISE,
-    SIGMA,
     SKEWNESS,
     Fits,
     Prior,
@@ -24,11 +22,10 @@ from geos3proc.retracker.equations import ASSUMED_SKEWNESS
 from geos3proc.retracker.fitting.fitter import Fitter, solve
 from geos3proc.runs import Runs, ratio
 
-_SLOW = np.array([SKEWNESS, NOISE, DECAY])
+SLOW = np.array([SKEWNESS, NOISE, DECAY])
 # For an average with no neighbours: the range of λ_R over the paper's seas, PTR and jitter.
 _LONE_SKEWNESS, _LONE_SKEWNESS_SD = 0.3, 0.3
-_LRM_SKEWNESS_SD = 0.1  # of λ_R under a narrow PTR, about what any sea gives
-_AMPLITUDE_CHANGE = 0.03  # how much the gain may change within an average
+LRM_SKEWNESS_SD = 0.1  # of λ_R under a narrow PTR, about what any sea gives
 SWELL_HEIGHT_SD_M = 0.03
 """By which long swell moves one footprint's mean height off a smooth sea surface."""
 
@@ -40,7 +37,7 @@ def along_track_prior(long: Fits, times_longer: Floats, segments: Runs, reach: i
     times_longer: how many times as many waveforms the window has as the entry itself.
     """
     trusted = long.trusted
-    slow = _SLOW[(long.variance[trusted][:, _SLOW] > 0).any(axis=0)]  # A held decay has none.
+    slow = SLOW[(long.variance[trusted][:, SLOW] > 0).any(axis=0)]  # A held decay has none.
     slow_block = np.ix_(np.arange(len(trusted)), slow, slow)
     count = segments.neighbour_sum(trusted, reach).astype(float)[:, None]
     others = count - trusted[:, None]
@@ -79,7 +76,7 @@ def hold_epoch(prior: Prior, surface_sd_m: Floats) -> None:
 
 def loose_skewness(size: int) -> Prior:
     """A prior that only keeps λ_R from running away, as it does on a calm's edge of two gates."""
-    return Prior.holding(SKEWNESS, 0.0, 2 * _LRM_SKEWNESS_SD, size)
+    return Prior.holding(SKEWNESS, 0.0, 2 * LRM_SKEWNESS_SD, size)
 
 
 def held_and_free(
@@ -95,27 +92,11 @@ def hold_calm_skewness(prior: Prior, sigma_m: Floats, ptr_sigma_m: float) -> Non
     It counts only where the edge is too sharp for the neighbours to show their own.
     """
     sea_share = np.nan_to_num(np.maximum(1 - (ptr_sigma_m / sigma_m) ** 2, 0)) ** 1.5
-    held = Prior.holding(SKEWNESS, 0.0, _LRM_SKEWNESS_SD, len(sigma_m))
+    held = Prior.holding(SKEWNESS, 0.0, LRM_SKEWNESS_SD, len(sigma_m))
     variance = solve(prior.precision + held.precision, np.eye(6)[:, [SKEWNESS]])[..., 0]
-    gradient = (ASSUMED_SKEWNESS * sea_share - prior.mean[:, SKEWNESS]) / _LRM_SKEWNESS_SD**2
+    gradient = (ASSUMED_SKEWNESS * sea_share - prior.mean[:, SKEWNESS]) / LRM_SKEWNESS_SD**2
     prior.mean[:] += variance * gradient[:, None]
     prior.precision[:] += held.precision
-
-
-def epochs_at_usual_skewness(
-    free: Fits, usual: Bools, segments: Runs, reach: int
-) -> tuple[Floats, Floats]:
-    """Free fits' epochs and their variances, were λ_R that of the `usual` fits within reach."""
-    skewness, variance = free.parameters[:, SKEWNESS], free.variance[:, SKEWNESS]
-    terms = np.where(usual, [skewness, variance, usual], 0).T
-    total, total_variance, count = segments.neighbour_sum(terms, reach).T
-    precision, calm = ratio(count**2, total_variance, 0), _LRM_SKEWNESS_SD**-2
-    mean = ratio(total, count, 0) * precision / (precision + calm)
-    covariance_m = free.covariance[:, EPOCH, SKEWNESS]
-    slope_m = covariance_m / variance
-    epoch_m = free.parameters[:, EPOCH] - slope_m * (skewness - mean)
-    variance_m2 = free.variance[:, EPOCH] - slope_m * covariance_m + slope_m**2 / (precision + calm)
-    return epoch_m, variance_m2
 
 
 def conditioned(own: Fits, prior: Prior) -> Floats:
@@ -124,13 +105,3 @@ def conditioned(own: Fits, prior: Prior) -> Floats:
     to_prior = np.nan_to_num(prior.mean - own.parameters)[..., None]
     start: Floats = own.parameters + np.linalg.solve(np.eye(6) + gain, gain @ to_prior)[..., 0]
     return start
-
-
-def fit_epochs(fitter: Fitter, averages: Averages, shapes: Fits) -> Fits:
-    """Fit the epoch, with the other parameters all but held at those of the `shapes`."""
-    mean = shapes.parameters
-    variance: Floats = np.where(shapes.variance > 0, shapes.variance / 100, np.inf)
-    variance[:, AMPLITUDE] = (_AMPLITUDE_CHANGE * mean[:, AMPLITUDE]) ** 2
-    # Matters only where an excursion has taken the gates off the edge altogether.
-    variance[:, EPOCH] = (2 * mean[:, SIGMA]) ** 2
-    return fitter.fit(averages, mean, Prior(mean, np.eye(6) / variance[:, None]))

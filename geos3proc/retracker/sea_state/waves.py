@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from geos3proc.arrays import Bools, Ints
+from geos3proc.arrays import Bools, Floats, Ints
 from geos3proc.retracker.sea_state.backscatter import Backscatter
 from geos3proc.retracker.sea_state.flags import Grades
 from geos3proc.retracker.sea_state.heights import Heights
@@ -19,6 +19,9 @@ class Waves:
     backscatter: Backscatter
     grades: Grades
     windows: Windows
+    surface_height_m: Floats
+    surface_height_sd_m: Floats
+    """The altitude less the row's own range, with no correction; NaN where it is not kept."""
     wave_groups: float = 0.0
     """The median share by which a row's wave height scatters beyond its error."""
 

@@ -14,8 +14,9 @@ from geos3proc.retracker.alignment.offsets import Offsets
 from geos3proc.retracker.data.fits import SIGMA
 from geos3proc.retracker.data.realigned import Realigned, SingleWaveforms, Surface
 from geos3proc.retracker.data.track import Track
+from geos3proc.retracker.fitting.epochs import epochs_at_usual_skewness
 from geos3proc.retracker.fitting.fitter import Fitter
-from geos3proc.retracker.fitting.priors import epochs_at_usual_skewness, held_and_free
+from geos3proc.retracker.fitting.priors import held_and_free
 from geos3proc.retracker.instrument import fitted_gates
 from geos3proc.retracker.surface import classifier
 from geos3proc.runs import Runs

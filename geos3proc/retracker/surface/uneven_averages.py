@@ -97,8 +97,11 @@ def with_uneven_averages(
     # The unaligned result is not fitted: the jitter is added back, so eq. 1 agrees with eq. 2.
     with_jitter_m = np.hypot(estimates.swh_raw_m, np.nan_to_num(info.jitter_swh_m))
     unaligned = replace(estimates, swh_raw_m=with_jitter_m).where(rows, fits.unaligned.final)
-    return PassFits(
-        info, fits.aligned._replace(final=aligned), fits.unaligned._replace(final=unaligned), n_used
+    return replace(
+        fits,
+        aligned=fits.aligned._replace(final=aligned),
+        unaligned=fits.unaligned._replace(final=unaligned),
+        n_used=n_used,
     )
 
 
