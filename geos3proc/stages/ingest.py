@@ -22,6 +22,7 @@ from geos3proc.stages.agency import with_null_columns
 from geos3proc.status import Status
 
 _MOST_RANGE_M = 1e8
+_ALTITUDE_FACTOR = 2  # more than lies between any two altimeters' orbits
 
 
 def ingest(path: Path, options: Options) -> pa.Table:
@@ -36,6 +37,7 @@ def ingest(path: Path, options: Options) -> pa.Table:
             f"but {instrument.name} has {instrument.gates}"
         )
     check_size(frames.gates.size)
+    _set_aside_wrong_altitude(frames, instrument.altitude_m)
 
     damage = Counter(frames.damage)
     columns = _columns(frames, settings, damage)
@@ -90,6 +92,19 @@ def ingest(path: Path, options: Options) -> pa.Table:
 def describe_counts(counts: dict[str, int]) -> str:
     """Counts of damage or of flags as one line."""
     return "; ".join(f"{what}: {count}" for what, count in counts.items())
+
+
+def _set_aside_wrong_altitude(frames: Frames, usual_m: float) -> None:
+    """The altitude sets the echo's decay, so with one of no such orbit no echo fits the sea's."""
+    if frames.altitude_m is None or not np.isfinite(frames.altitude_m).any():
+        return
+    given_m = np.nanmedian(frames.altitude_m)
+    if not usual_m / _ALTITUDE_FACTOR < given_m < usual_m * _ALTITUDE_FACTOR:
+        frames.altitude_m = None
+        frames.warnings.append(
+            f"its altitude of {given_m / 1000:.4g} km is set aside for the instrument's "
+            f"{usual_m / 1000:.4g} km. Check its units and add_offset, or set instrument.altitude_m"
+        )
 
 
 def _gaps_at_sea(columns: dict[str, Array], interval_s: float) -> int:

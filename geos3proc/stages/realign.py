@@ -1,5 +1,6 @@
 """Stage 3: find each waveform's offset, classify the surface (LRM), and average."""
 
+import numpy as np
 import pyarrow as pa
 
 from geos3proc.io.store.columns import stage_table
@@ -9,6 +10,7 @@ from geos3proc.settings import Settings
 from geos3proc.stages.agency import agency_of_rows
 from geos3proc.stages.metadata import alignment_entries, stored_calibration
 from geos3proc.stages.tables import middle_columns, realigned_columns, track_of
+from geos3proc.status import Status
 
 
 def realign(debiased: pa.Table, settings: Settings) -> pa.Table:
@@ -26,5 +28,8 @@ def realign(debiased: pa.Table, settings: Settings) -> pa.Table:
     did = f"{len(runs)} averages of {settings.realign.frames} frames, {count} realigned"
     entries = alignment_entries(calibration, settings)
     columns = middle_columns(debiased, track, runs) | realigned_columns(realigned)
+    # A waveform with no scale may have any power, which spoils that of the mean.
+    unscaled = np.isnan(track.sigma0_scale_db) & (track.input_status & Status.NO_DATA == 0)
+    columns["sigma0_scale_db"] = np.where(runs.sum(unscaled), np.nan, columns["sigma0_scale_db"])
     columns |= agency_of_rows(debiased, runs)
     return stage_table(columns, provenance.after("realign", settings, did, notes=[note], **entries))

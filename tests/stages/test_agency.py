@@ -58,7 +58,8 @@ def jason(mock, values):
         ),
         ("Envisat SGDR", "time_01", "- sig0_ocean_01_ku wind_speed_alt_01_ku - - -"),
         ("Envisat SGDR", "time_20", "swh_ocean_20_ku - - - dist_coast_20 -"),
-        ("ERS REAPER SGDR", "ice_flag", "swh ocean_sig0 wind_speed_alt - - -"),
+        ("ERS REAPER SGDR", "ice_flag", "swh ocean_sig0 wind_speed_alt - - qual_alt_1hz_swh_ocean"),
+        (S3, "time_20_c", "swh_water_20_plrm_ku - - - - swh_water_qual_20_plrm_ku"),
         (
             S3,
             "time_01",
@@ -79,6 +80,19 @@ def test_each_products_names(mock, product, along, variables):
         rows = slice(None) if name == "agency_swh_m" else SECOND != 3
         wanted = np.broadcast_to(values if there else np.nan, SECONDS)
         np.testing.assert_allclose(frames[name][5 :: made.rate][rows], wanted[rows], 1e-6)
+
+
+@pytest.mark.parametrize(
+    ("product", "along", "variable", "flag"),
+    [
+        ("ERS REAPER SGDR", "ice_flag", "ocean_sig0", "qual_alt_1hz_sig0_ocean"),
+        (S3, "time_01", "sig0_water_01_plrm_ku", "sig0_water_qual_01_plrm_ku"),
+    ],
+)
+def test_a_flagged_backscatter_is_null(mock, product, along, variable, flag):
+    made = mock(product).add({variable: 11, flag: SECOND == 3}, along)
+    sigma0_db = columns(geos3proc.ingest(made.path))["agency_sigma0_db"][5 :: made.rate]
+    np.testing.assert_array_equal(sigma0_db, np.where(SECOND == 3, np.nan, 11))
 
 
 def test_a_signed_square_and_other_units(mock):

@@ -24,7 +24,7 @@ def read_frames(path: Path, options: Options) -> Frames:
     data, flaw = content(path)
     if not data:
         raise InputError(f"its {flaw.packing} is damaged" if flaw else "the file is empty")
-    frames = _salvage(data, flaw, options) if flaw else decode(data, options)
+    frames = _salvage(data, flaw, options) if flaw else decode(data, options, path.name)
     if compressed:
         frames.unpacked_sha256 = hashlib.sha256(data).hexdigest()
     return frames

@@ -31,7 +31,7 @@ _DATA_SUFFIXES = (
 _PAGE_SUFFIXES = (".html", ".htm", ".xml", ".json", ".log")
 
 
-def decode(data: bytes, options: Options) -> Frames:
+def decode(data: bytes, options: Options, file_name: str = "") -> Frames:
     """The waveforms in the bytes of a pass."""
     head = data[:HEAD_BYTES]
     kind = _kind(head, options)
@@ -41,7 +41,7 @@ def decode(data: bytes, options: Options) -> Frames:
 
         if other:
             raise InputError(other.advice)
-        return read_product(data, options)
+        return read_product(data, options, file_name)
     if kind == "layout":
         from geos3proc.io.readers.layout import read_layout
 

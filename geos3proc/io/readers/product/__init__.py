@@ -8,11 +8,11 @@ from geos3proc.io.readers.product.recognition import recognise
 from geos3proc.settings import Options
 
 
-def read_product(data: bytes, options: Options) -> Frames:
+def read_product(data: bytes, options: Options, file_name: str = "") -> Frames:
     """The waveforms of a netCDF file, through the user's mapping or the one that fits."""
     with NETCDF_LOCK, library_failures(len(data)), open_root(data) as root:
         contents = NetcdfFile(root)
-        found = recognise(contents, options)
+        found = recognise(contents, options, file_name)
         frames = MappedReader(contents, found).frames()
     per_record = found.product.waveforms_per_record
     if per_record == 1 or frames.time is None:

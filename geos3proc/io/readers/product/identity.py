@@ -29,6 +29,13 @@ def named_satellite(attributes: Mapping[str, str]) -> str | None:
     return next(filter(None, map(attributes.get, _MISSION_ATTRIBUTES)), None)
 
 
+def satellite_by_name(attributes: Mapping[str, str], file_name: str, pattern: str) -> str | None:
+    """The satellite in a product's name or else its file's, if that is as the agency gave it."""
+    names = (*(attributes.get(key, "") for key in _DESCRIPTIONS), file_name)
+    name = next((name for name in names if pattern and re.match(pattern, name)), "")
+    return named_satellite({"product": name})
+
+
 def is_known(satellite: str | None) -> bool:
     """Whether a name is one of our spellings."""
     return satellite in _spellings()

@@ -15,10 +15,24 @@ _MOST_PER_RECORD = 10_000
 
 @dataclass(frozen=True, kw_only=True)
 class FlagRule:
-    """A variable that rejects a waveform: by any of `bits`, a `bad` value, or one not `good`."""
+    """A variable that marks a waveform: by any of `bits`, a `bad` value, or one not `good`.
+
+    The first five meanings reject it. The others cost only its backscatter, its sea level, or its
+    values of the corrections that are named in `of`.
+    """
 
     variable: str
-    meaning: Literal["unlocked", "long_pulse", "degraded", "land", "sea_ice"]
+    meaning: Literal[
+        "unlocked",
+        "long_pulse",
+        "degraded",
+        "land",
+        "sea_ice",
+        "bad_power",
+        "bad_range",
+        "bad_correction",
+    ]
+    of: list[str] = field(default_factory=list)
     bits: int = 0
     bad: list[int] = field(default_factory=list)
     good: list[int] = field(default_factory=lambda: [0])
@@ -68,6 +82,7 @@ class Product:
     gates: int = 0
     satellites: list[str] = field(default_factory=list)
     attributes: dict[str, str] = field(default_factory=dict)
+    name_pattern: str = ""
     launched: date | None = None
     pass_attribute: str = ""
     cycle_attribute: str = "cycle_number"
@@ -149,7 +164,11 @@ def parse_product(text: str, origin: str) -> Product:
     product = files.record_from(Product, table, origin)
     if not 1 <= product.waveforms_per_record <= _MOST_PER_RECORD:
         raise SettingsError(f"{origin}: waveforms_per_record must be from 1 to {_MOST_PER_RECORD}")
-    patterns = [*product.attributes.values(), *product.sar_attributes.values()]
+    patterns = [
+        *product.attributes.values(),
+        *product.sar_attributes.values(),
+        product.name_pattern,
+    ]
     for pattern in patterns + [flag.good_meanings for flag in product.flags]:
         try:
             re.compile(pattern)

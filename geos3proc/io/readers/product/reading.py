@@ -5,7 +5,7 @@ from collections import defaultdict
 
 import numpy as np
 
-from geos3proc.arrays import Array, Floats, Ints
+from geos3proc.arrays import Array, Bools, Floats, Ints
 from geos3proc.errors import InputError
 from geos3proc.geometry import EARTH_RADIUS_M, RANGE_M_PER_NS
 from geos3proc.io.formats import units
@@ -192,7 +192,7 @@ class MappedReader:
         product, status = self._product, np.zeros(self._records.size, np.int32)
         without = "only the echo can show what would have been flagged"
         covered = {flag.meaning for flag in product.all_flags if self._contents.find(flag.variable)}
-        for flag in product.all_flags:
+        for flag in (flag for flag in product.all_flags if flag.meaning in _STATUS):
             # Versions of a product may have different surface masks, of which one is enough.
             spare = flag.meaning in covered and (flag.optional or flag.meaning == "land")
             if spare and not self._contents.find(flag.variable):
@@ -200,7 +200,7 @@ class MappedReader:
             expected = not flag.optional and not (self._simulated and flag.meaning == "sea_ice")
             if variable := self._variable(flag.variable, without, expected):
                 try:
-                    status |= _status_of(flag, variable, self._values(variable))
+                    status[_marked(flag, variable, self._values(variable))] |= _STATUS[flag.meaning]
                 except ShapeError as error:
                     self._warnings.append(f"{error}, so {without}")
         if variable := self._contents.find(product.mode):
@@ -210,6 +210,18 @@ class MappedReader:
                 raise InputError(f"{SAR} ({product.mode} is {mode[0]:g})")
             status[other] |= int(Status.DEGRADED)
         return status
+
+    def _flagged(self, meaning: str, of: str | None = None) -> Bools:
+        """Where the flags that reject no waveform say this. A file need not have them."""
+        flagged = np.zeros(self._records.size, bool)
+        for flag in self._product.flags:
+            applies = flag.meaning == meaning and (of is None or of in flag.of)
+            if applies and (variable := self._contents.find(flag.variable)):
+                try:
+                    flagged |= _marked(flag, variable, self._values(variable))
+                except ShapeError as error:
+                    self._warnings.append(f"{error}, so that flag is not obeyed")
+        return flagged
 
     def _sigma0_scale_db(self, height_m: Floats | None) -> Floats | None:
         product, without = self._product, "there is no backscatter"
@@ -223,6 +235,9 @@ class MappedReader:
         if scale_db is None or (offset_db := self._sigma0_offset_db()) is None:
             return None
         scale_db += offset_db
+        if (bad := self._flagged("bad_power")).any():
+            scale_db[bad] = np.nan
+            self._notes.append(f"the power of {bad.sum()} waveforms is flagged, so they give no σ⁰")
         loss_db = self._decibels(product.attenuation, "backscatter is not corrected for the air")
         if loss_db is None:
             return scale_db
@@ -251,8 +266,8 @@ class MappedReader:
             return None
 
 
-def _status_of(flag: FlagRule, variable: Variable, values: Floats) -> Ints:
-    """The status that each of a flag's values gives. A missing value rejects nothing."""
+def _marked(flag: FlagRule, variable: Variable, values: Floats) -> Bools:
+    """Which of a flag's values raise it. A missing one does not."""
     known = np.isfinite(values)
     if flag.bits:
         marked = np.where(known, values, 0).astype(np.int64) & flag.bits != 0
@@ -260,7 +275,8 @@ def _status_of(flag: FlagRule, variable: Variable, values: Floats) -> Ints:
         marked = np.isin(values, flag.bad)
     else:
         marked = ~np.isin(values, _described(flag, variable) or flag.good)
-    return np.where(marked & known, int(_STATUS[flag.meaning]), 0).astype(np.int32)
+    raised: Bools = marked & known
+    return raised
 
 
 def _described(flag: FlagRule, variable: Variable) -> list[float]:

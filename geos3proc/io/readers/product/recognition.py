@@ -40,7 +40,7 @@ class Recognised:
     warnings: list[str] = field(default_factory=list)
 
 
-def recognise(contents: NetcdfFile, options: Options) -> Recognised:
+def recognise(contents: NetcdfFile, options: Options, file_name: str = "") -> Recognised:
     """By `--product`; else by the file's attributes and variables; else as a plain file."""
     named = identity.named_satellite(contents.attributes)
     if options.ingest.product:
@@ -51,6 +51,10 @@ def recognise(contents: NetcdfFile, options: Options) -> Recognised:
     _refuse_sar(contents, found.product)
     if found.product.note:
         found.notes.append(found.product.note)
+    by_name = identity.satellite_by_name(contents.attributes, file_name, found.product.name_pattern)
+    if by_name and by_name != found.mission:
+        found.notes.append(f"taken to be from {by_name} by its name, not by its attributes")
+        found.mission = named = by_name
     satellites = found.product.satellites
     if named and satellites and not any(s.lower().startswith(named.lower()) for s in satellites):
         found.warnings.append(
@@ -168,13 +172,16 @@ def _plain(contents: NetcdfFile, named: str | None, options: Options) -> Recogni
     for product in similar:
         _refuse_sar(contents, product)
     waveforms = _likely_waveforms(contents)
+    of_satellite = [p for p in built_in_products() if named in p.satellites and p.instrument]
+    if not waveforms and not similar and of_satellite:
+        needed = " or ".join(product.name for product in of_satellite)
+        raise InputError(f"from {named}, but with no waveforms; download the {needed} product")
     if len(waveforms) != 1:
         raise _unknown(contents, similar, bool(waveforms))
     waveform = waveforms[0]
     if "sar" in re.split("[^a-z]", waveform.name.lower()):
         raise InputError(f"{SAR} (its waveforms are {waveform.path})")
 
-    of_satellite = [p for p in built_in_products() if named in p.satellites and p.instrument]
     if not of_satellite and not options.instrument:
         raise InputError(
             f"a netCDF file of no known product ({_likely_variables(contents)}); "

@@ -165,6 +165,49 @@ def test_an_agencys_flags(mock, name, variable, value, status):
     assert list(columns(geos3proc.ingest(made.path))["status"][: 6 * made.rate]) == list(expected)
 
 
+@pytest.mark.parametrize("bit", [0x100000, 0x80000, 0x10])
+def test_a_flagged_power_costs_only_the_backscatter_of_its_rows(mock, bit):
+    made = mock(LRM)
+    with made.edit() as dataset:
+        dataset["flag_mcd_20_ku"][70:130] = bit  # from the middle of a row to that of another
+    result = waves(made.path)
+    assert list(np.flatnonzero(np.isnan(result["sigma0_db"][:12]))) == [3, 4, 5, 6]
+    assert (result["quality"][:12] >= 2).all()
+    assert "the power of 60 waveforms is flagged" in result["about"].notes[0]
+
+
+def test_an_altitude_that_lost_its_offset_is_named_and_set_aside(mock):
+    made = mock("Jason-3 GDR-F")
+    with made.edit() as dataset:
+        dataset["data_20/altitude"].add_offset = 36e3
+    result = waves(made.path)
+    assert np.nanmedian(result["swh_m"]) == pytest.approx(SWH_M, abs=0.1)
+    assert "km is set aside for the instrument's 1336 km" in result["about"].warnings[0]
+
+
+@pytest.mark.parametrize(
+    ("attributes", "file_name", "mission"),
+    [
+        ({"mission": "E1", "product": "E2_REAP_ERS_ALT_2S_1999.NC"}, "pass.nc", "ERS-2"),
+        ({"mission": "XX"}, "E2_REAP_ERS_ALT_2S_1999.NC", "ERS-2"),
+        ({"mission": "E1"}, "E2_and_E1.nc", "ERS-1"),
+    ],
+)
+def test_the_name_that_the_agency_gave_tells_which_ers(mock, attributes, file_name, mission):
+    path = mock("ERS REAPER SGDR", attributes=attributes).path
+    said = about(path.rename(path.with_name(file_name)))
+    assert (said.mission, said.warnings) == (mission, [])
+
+
+def test_a_satellites_other_product_is_told_which_to_download(tmp_path):
+    with netCDF4.Dataset(tmp_path / "level2.nc", "w") as dataset:
+        dataset.mission_name = "Sentinel-6A"
+        dataset.createDimension("time", 2)
+        dataset.createVariable("data_01/ku/swh_ocean", "f8", "time")[:] = 2
+    with pytest.raises(geos3proc.InputError, match="download the Sentinel-6 LR Level 1B product"):
+        geos3proc.ingest(tmp_path / "level2.nc")
+
+
 def test_sarals_later_surface_mask_serves_in_place_of_the_earlier(mock):
     made = mock("SARAL SGDR", without=["surface"])
     assert about(made.path).warnings[0].startswith("it has no surface_type or surf_class")
