@@ -16,9 +16,13 @@ DISTANCE_BANDS_KM = ((0, 2), (2, 4), (4, 7))
 
 def scored(path: Path, **choices: Any) -> Waves:
     """A pass's waves, with each average's mean of the truth file's columns under `true_`."""
-    waves = columns(geos3proc.run(path, **choices))
+    return with_truth(columns(geos3proc.run(path, **choices)), path)
+
+
+def with_truth(waves: Waves, path: Path) -> Waves:
+    """The same for waves that have been made from the pass at this path."""
     truth = np.genfromtxt(path.with_suffix(".truth.csv"), delimiter=",", names=True)
-    first, count = waves["first_frame"] - 1, waves["n_frames"]
+    first, count = np.searchsorted(truth["frame"], waves["first_frame"]), waves["n_frames"]
     for name in truth.dtype.names:
         running = np.append(0, np.cumsum(truth[name]))
         waves[f"true_{name}"] = (running[first + count] - running[first]) / count

@@ -21,6 +21,17 @@ def simulate(
     seamounts: int = 0,
     gusts_db: float = 0.0,
     wave_groups: float = 0.0,
+    swell_level_m: float = 0.0,
+    fronts: int = 0,
+    icebergs: int = 0,
+    islets: int = 0,
+    ships: int = 0,
+    shelter: float = 0.0,
+    shore_rise_m: float = 0.0,
+    sigma0_db: float | None = None,
+    drift_m: float = 0.0,
+    gaps: int = 0,
+    rounding_steps: int | None = None,
     noise_floor: float = 0.075,
     anomalies: int = 0,
     anomaly_s: float | None = None,
@@ -30,6 +41,7 @@ def simulate(
     gains: bool = False,
     biases: bool = True,
     low_rate: bool = False,
+    random: bool = False,
     seed: int = 0,
     instrument_seed: int | None = None,
     pass_id: int = 1,
@@ -40,6 +52,7 @@ def simulate(
     """Write a simulated pass. Returns its path, then those of its sea, ranges and gate biases."""
     from geos3proc.simulator.flight import fly
     from geos3proc.simulator.output import write_flight
+    from geos3proc.simulator.random_ocean import drawn_scene
     from geos3proc.simulator.scene import Scene
 
     scene = Scene(
@@ -53,6 +66,17 @@ def simulate(
         seamounts=seamounts,
         gusts_db=gusts_db,
         wave_groups=wave_groups,
+        swell_level_m=swell_level_m,
+        fronts=fronts,
+        icebergs=icebergs,
+        islets=islets,
+        ships=ships,
+        shelter=shelter,
+        shore_rise_m=shore_rise_m,
+        sigma0_db=sigma0_db,
+        drift_m=drift_m,
+        gaps=gaps,
+        rounding_steps=rounding_steps,
         noise_floor=noise_floor,
         anomalies=anomalies,
         anomaly_s=anomaly_s,
@@ -68,4 +92,6 @@ def simulate(
     )
     options = gather_options(instrument=instrument, calibration=calibration, settings=settings)
     options.require_match(options.instrument, None)
-    return write_flight(fly(scene, options.settings(None)), file_to_write(output))
+    chosen = options.settings(None)
+    scene = drawn_scene(scene, chosen.instrument) if random else scene
+    return write_flight(fly(scene, chosen), file_to_write(output))

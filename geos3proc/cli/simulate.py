@@ -82,6 +82,18 @@ def _numbers(_context: click.Context, _option: click.Parameter, text: str) -> li
     metavar="SHARE",
     help="Scatter of each footprint's wave height; 0.08 is a narrow swell.",
 )
+@click.option("--fronts", default=0, help="Number of sharp changes in the wave height.")
+@click.option("--icebergs", default=0, help="Number of icebergs beside the track.")
+@click.option("--islets", default=0, help="Number of low islets, which no flag marks.")
+@click.option("--ships", default=0, help="Number of ships.")
+@click.option(
+    "--sigma0",
+    "sigma0_db",
+    type=float,
+    metavar="DB",
+    help="Backscatter of the open sea. The table then has its scale, and the altitude.",
+)
+@click.option("--gaps", default=0, help="Number of gaps in the data.")
 @click.option(
     "--noise-floor", default=0.075, help="Thermal noise, as a share of the echo's amplitude."
 )
@@ -106,6 +118,11 @@ def _numbers(_context: click.Context, _option: click.Parameter, text: str) -> li
     help="Invent gate biases, unless --calibration gives them.",
 )
 @click.option("--low-rate", is_flag=True, help="Write each frame's mean waveform only.")
+@click.option(
+    "--random",
+    is_flag=True,
+    help="Draw the length, the sea, what lies in it and the instrument's faults from the seed.",
+)
 @click.option("--seed", default=0, help="The same seed gives the same pass.")
 @click.option(
     "--instrument-seed",

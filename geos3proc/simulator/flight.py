@@ -14,10 +14,17 @@ from geos3proc.settings.altimeter import Instrument
 from geos3proc.simulator.echo import RANGE_M, STEP_M, Blur, mean_echoes
 from geos3proc.simulator.footprint import Footprint
 from geos3proc.simulator.hardware import invent_biases, invent_chirp, invent_gains
-from geos3proc.simulator.open_sea import Gusts, seamount_height_m, wave_group_factor
+from geos3proc.simulator.open_sea import (
+    Gusts,
+    front_factor,
+    seamount_height_m,
+    swell_level_m,
+    wave_group_factor,
+)
 from geos3proc.simulator.orbit import GEOS3_PERIOD_S, Orbit
 from geos3proc.simulator.scene import Scene
-from geos3proc.simulator.surface import Feature, invent_features, nearest_features
+from geos3proc.simulator.surface import Feature, invent_features, nearest_features, toward_shores
+from geos3proc.simulator.targets import Target, invent_targets
 
 PLATEAU = 90.0
 _START = np.datetime64("1976-02-19T12:00:00", "us")
@@ -37,6 +44,7 @@ class Flight:
     time: Array
     latitude: Floats
     longitude: Floats
+    altitude_m: Floats
     true_range_m: Floats
     tracker_range_m: Floats
     power: Floats
@@ -49,6 +57,12 @@ class Flight:
     gain: Floats | None
     nearest: tuple[Floats, Array] | None
     """The distance to the nearest feature, in km, and its kind; None on the open sea."""
+    target_km: Floats | None
+    """To the rim of the nearest iceberg, islet or ship, if there are any."""
+    nadir_db: Floats
+    """The backscatter at nadir, over that of the open sea."""
+    recorded: Bools
+    """The frames that no gap has taken."""
 
 
 def fly(scene: Scene, settings: Settings) -> Flight:
@@ -62,8 +76,12 @@ def fly(scene: Scene, settings: Settings) -> Flight:
 
     orbit = (Orbit if scene.surface == "open" else Orbit.steady)(instrument.altitude_m)
     step_km = orbit.ground_km_s * instrument.waveform_interval_s
-    features = _features(scene, instrument, step_km)
+    x_km = step_km * np.arange(len(time_s))
+    features, targets = _features(scene, instrument, step_km), _targets(scene, x_km[-1])
     gusts = [Gusts.invent(scene.gusts_db, scene.stream("gusts"))] if scene.gusts_db else []
+    sheltered, risen = toward_shores(features, x_km[::per_frame], scene.stream("shores"))
+    swh_m = swh_m * front_factor(x_km[::per_frame], scene.fronts, scene.stream("fronts"))
+    swh_m *= 1 - scene.shelter * sheltered
     groups = wave_group_factor(scene.frames, step_km, scene.wave_groups, scene.stream("groups"))
     footprint_seas = np.round([swh_m * groups, skewness], 2)
     seas, sea_of_frame = np.unique(footprint_seas, axis=1, return_inverse=True)
@@ -84,23 +102,35 @@ def fly(scene: Scene, settings: Settings) -> Flight:
         wander = np.convolve(rng.standard_normal(len(time_s) + 9), np.full(10, 0.1**0.5), "valid")
         jitter_m = scene.wander_m * wander
     anomaly, excursion_m = _excursions(scene, instrument)
-    jitter_m += excursion_m
+    jitter_m += excursion_m + _drift_m(scene, time_s)
+    # The echo comes from the footprint's own mean height.
+    place_m = jitter_m + swell_level_m(
+        len(time_s), step_km, scene.swell_level_m, scene.stream("swell")
+    )
 
-    power = speckle.copy() if features or gusts else speckle
+    footprint = Footprint([*features, *gusts, *targets], step_km, gate_m, blur)
+    uneven = bool(features or gusts or targets)
+    power = speckle.copy() if uneven else speckle
     for gate, position_m in enumerate(gate_m):
-        power[:, gate] *= PLATEAU * _sample(echoes, sea, position_m + jitter_m)
-    if features or gusts:
-        footprint = Footprint([*features, *gusts], step_km, gate_m, blur)
-        for rows, departure in footprint.departures(seas[0][sea], seas[1][sea], jitter_m):
+        power[:, gate] *= PLATEAU * _sample(echoes, sea, position_m + place_m)
+    if uneven:
+        for rows, departure in footprint.departures(seas[0][sea], seas[1][sea], place_m):
             power[rows] = np.maximum(power[rows] + PLATEAU * departure * speckle[rows], 0)
     if (gain := _gains(scene, settings)) is not None:
         power *= gain
     if instrument.converter_noise:
         step = np.float32(round(converter_step(instrument) * 2) / 2)
         power = step * np.rint(power / step + 0.2 * rng.standard_normal(power.shape, np.float32))
-    true_range_m, latitude, longitude = orbit.track(time_s, rng)
-    x_km = step_km * np.arange(len(time_s))
-    true_range_m -= seamount_height_m(x_km, scene.seamounts, scene.stream("seamounts"))
+    if scene.rounding_steps:
+        steps = power.max(axis=1, keepdims=True) / np.float32(scene.rounding_steps)
+        power = steps * np.rint(power / steps)
+
+    altitude_m, level_m, latitude, longitude = orbit.track(time_s, rng)
+    if scene.sigma0_db is not None:  # The echoes decay as from the instrument's altitude.
+        altitude_m += instrument.altitude_m - altitude_m.mean()
+    level_m += seamount_height_m(x_km, scene.seamounts, scene.stream("seamounts"))
+    level_m += scene.shore_rise_m * np.repeat(risen, per_frame)
+    true_range_m = altitude_m - level_m
     start = _START + np.timedelta64(round(GEOS3_PERIOD_S) * (scene.pass_id - 1), "s")
     return Flight(
         scene=scene,
@@ -108,6 +138,7 @@ def fly(scene: Scene, settings: Settings) -> Flight:
         time=start + np.rint(time_s * 1e6).astype("timedelta64[us]"),
         latitude=latitude,
         longitude=longitude,
+        altitude_m=altitude_m,
         true_range_m=true_range_m,
         tracker_range_m=np.round(true_range_m + jitter_m, 3),
         power=power + amplitude_bias.astype(np.float32),
@@ -118,6 +149,9 @@ def fly(scene: Scene, settings: Settings) -> Flight:
         timing_bias_ns=timing_bias_ns,
         gain=gain,
         nearest=nearest_features(features, x_km) if features else None,
+        target_km=np.min([t.clearance_km(x_km) for t in targets], axis=0) if targets else None,
+        nadir_db=footprint.nadir_db(scene.frames),
+        recorded=_recorded(scene),
     )
 
 
@@ -134,17 +168,43 @@ def _biases(scene: Scene, settings: Settings, rng: np.random.Generator) -> tuple
 
 
 def _features(scene: Scene, instrument: Instrument, step_km: float) -> list[Feature]:
-    within_footprint = scene.surface != "open" or scene.gusts_db or scene.wave_groups
+    targets = scene.icebergs + scene.islets + scene.ships
+    within_footprint = scene.surface != "open" or scene.gusts_db or scene.wave_groups or targets
     if within_footprint and instrument.waveforms_per_frame > 1:
         raise SettingsError(
-            f"coasts, rain, slicks, gusts and wave groups are not simulated for {instrument.name}, "
-            "whose frames hold many waveforms; choose another --instrument"
+            "coasts, rain, slicks, gusts, wave groups, icebergs, islets and ships are not "
+            f"simulated for {instrument.name}, whose frames hold many waveforms; choose another "
+            "--instrument"
         )
     if scene.surface == "open":
         return []
     length_km = step_km * scene.frames
     count = scene.patches or max(round(length_km / _FEATURE_SPACING_KM), 1)
     return invent_features(scene.surface, count, length_km, scene.stream("surface"))
+
+
+def _targets(scene: Scene, length_km: float) -> list[Target]:
+    counts = {"iceberg": scene.icebergs, "islet": scene.islets, "ship": scene.ships}
+    return [
+        target
+        for kind, count in counts.items()
+        for target in invent_targets(kind, count, length_km, scene.stream(kind))
+    ]
+
+
+def _drift_m(scene: Scene, time_s: Floats) -> Floats:
+    """Two slow waves, with an rms of `drift_m` together."""
+    period_s, phase = scene.stream("drift").uniform([20, 0], [120, 1], (2, 2)).T[..., None]
+    drift_m: Floats = scene.drift_m * np.sin(2 * math.pi * (time_s / period_s + phase)).sum(axis=0)
+    return drift_m
+
+
+def _recorded(scene: Scene) -> Bools:
+    """The frames that are left between gaps, which take up to a fifth of the pass."""
+    rng, recorded = scene.stream("gaps"), np.ones(scene.frames, bool)
+    for start in rng.integers(scene.frames, size=scene.gaps):
+        recorded[start : start + rng.integers(1, scene.frames // (5 * scene.gaps) + 1)] = False
+    return recorded
 
 
 def _gains(scene: Scene, settings: Settings) -> Floats | None:

@@ -10,20 +10,24 @@ from geos3proc.geometry import EARTH_RADIUS_M, antenna_decay_per_m
 from geos3proc.simulator.echo import Blur
 from geos3proc.simulator.open_sea import Gusts
 from geos3proc.simulator.surface import Feature
+from geos3proc.simulator.targets import Target, sunflower
 
 _RING_M = 0.04  # of range: a tenth of a resolution cell
 _POINTS_IN_RING = 10  # each stands for a square of about 160 m
 _CELL_KM = 0.1
 _SPREAD_M = 8.0  # how far waves and side lobes carry power in range
 _WAVEFORMS_AT_ONCE = 64
-_GOLDEN_ANGLE = math.pi * (3 - math.sqrt(5))
+_TOP_ROUGHNESS_M = 0.5  # of a target, as a wave height
+_NADIR_KM = np.linspace(-1.5, 1.5, 7)  # across the track: about the pulse-limited footprint
+
+Painted = Feature | Gusts | Target
 
 
 class Footprint:
     """An altimeter's view of the features along its track."""
 
     def __init__(
-        self, features: Sequence[Feature | Gusts], step_km: float, gate_m: Floats, blur: Blur
+        self, features: Sequence[Painted], step_km: float, gate_m: Floats, blur: Blur
     ) -> None:
         instrument = blur.settings.instrument
         self._features, self._step_km, self._gate_m, self._blur = features, step_km, gate_m, blur
@@ -47,23 +51,53 @@ class Footprint:
                 if feature.clearance_km(rows * self._step_km).min()
                 < math.sqrt(self._km2_per_m * (last_m + feature.highest_m))
             ]
+            for target in self._features:
+                if isinstance(target, Target):
+                    yield from self._echo_of(target, rows, jitter_m, last_m)
             if seen:
                 first_m, rings = self._rings(seen, rows, last_m)
                 range_m = np.add.outer(jitter_m[rows], self._gate_m) - first_m
                 yield rows, self._blurred(rings, swh_m[rows], skewness[rows], range_m)
 
-    def _rings(
-        self, seen: Sequence[Feature | Gusts], rows: Ints, last_m: float
-    ) -> tuple[float, Floats]:
+    def nadir_db(self, size: int) -> Floats:
+        """The backscatter at nadir for so many waveforms, over that of the open sea."""
+        x_km = self._step_km * np.arange(size)[:, None]
+        decibels, height_m = np.zeros((2, size, len(_NADIR_KM)))
+        for feature in self._features:
+            if not isinstance(feature, Target):
+                feature.paint(x_km, _NADIR_KM, decibels, height_m)
+        mean_db: Floats = decibels.mean(axis=1)
+        return mean_db
+
+    def _echo_of(
+        self, target: Target, rows: Ints, jitter_m: Floats, last_m: float
+    ) -> Iterator[tuple[Ints, Floats]]:
+        """A target's own echo, which the waves do not spread, if these waveforms see it."""
+        reach_km = math.sqrt(self._km2_per_m * (last_m + target.height_m))
+        if target.clearance_km(rows * self._step_km).min() > reach_km:
+            return
+        place_km, height_m = target.top()
+        away_m = np.abs(place_km - self._step_km * rows[:, None]) ** 2 / self._km2_per_m
+        early = math.ceil(target.height_m / _RING_M)
+        size = early + math.ceil(last_m / _RING_M)
+        ring = early + np.floor((away_m - height_m) / _RING_M).astype(int)
+        brightness = target.area_km2 / (len(place_km) * math.pi * self._km2_per_m * _RING_M)
+        weight = brightness * np.exp(-self._decay_per_m * away_m) * (ring < size)
+        cell = np.minimum(ring, size - 1) + size * np.arange(len(rows))[:, None]
+        rings = np.bincount(cell.ravel(), weight.ravel(), len(rows) * size).reshape(-1, size)
+        range_m = np.add.outer(jitter_m[rows], self._gate_m) - (0.5 - early) * _RING_M
+        roughness_m, no_skewness = np.full(len(rows), _TOP_ROUGHNESS_M), np.zeros(len(rows))
+        yield rows, self._blurred(rings.astype(float), roughness_m, no_skewness, range_m)
+
+    def _rings(self, seen: Sequence[Painted], rows: Ints, last_m: float) -> tuple[float, Floats]:
         """The first ring's range, and each ring's flat-surface response less the open sea's."""
         ships = [feature.ship for feature in seen if feature.ship]
         highest_m = max(feature.highest_m for feature in seen)
         early = math.ceil(max([highest_m, *(ship.height_m for ship in ships)]) / _RING_M)
         late = math.ceil((last_m + highest_m) / _RING_M)
-        # A sunflower's seeds cover a disc evenly, at even steps of range.
         point = np.arange(late * _POINTS_IN_RING)
         range_m = (point + 0.5) * _RING_M / _POINTS_IN_RING
-        place_km = np.sqrt(self._km2_per_m * range_m) * np.exp(1j * _GOLDEN_ANGLE * point)
+        place_km = math.sqrt(self._km2_per_m * late * _RING_M) * sunflower(len(point))
         backscatter, height_m, cell = self._map(seen, rows, place_km.real, place_km.imag)
         weight = np.exp(-self._decay_per_m * range_m) / _POINTS_IN_RING
         ring = early + point // _POINTS_IN_RING
@@ -84,7 +118,7 @@ class Footprint:
         return (0.5 - early) * _RING_M, response
 
     def _map(
-        self, seen: Sequence[Feature | Gusts], rows: Ints, ahead_km: Floats, aside_km: Floats
+        self, seen: Sequence[Painted], rows: Ints, ahead_km: Floats, aside_km: Floats
     ) -> tuple[Floats, Floats, Ints]:
         """Flattened maps of backscatter and height, and the cell under each waveform's points."""
         # Whole cells to a step let every waveform use the same offsets.

@@ -1,4 +1,4 @@
-"""How the open sea departs from a uniform one: seamounts, gusts and wave groups.
+"""How the open sea departs from a uniform one: seamounts, fronts, gusts and wave groups.
 
 Places are in km: x along the track from the first waveform, y across it.
 """
@@ -14,6 +14,8 @@ from geos3proc.arrays import Floats
 _GUST_WAVES = 80
 _GUST_KM = (3.0, 60.0)  # shortest and longest wavelengths
 _GROUP_KM = 2.0  # standard deviation of the footprint that a wave height is the mean over
+_SWELL_KM = 0.4
+_FRONT_KM = (0.1, 4.0)  # half widths
 
 
 def seamount_height_m(x_km: Floats, count: int, rng: np.random.Generator) -> Floats:
@@ -28,13 +30,32 @@ def seamount_height_m(x_km: Floats, count: int, rng: np.random.Generator) -> Flo
     return height_m
 
 
+def front_factor(x_km: Floats, count: int, rng: np.random.Generator) -> Floats:
+    """What fronts at random places multiply the wave height by: each by 1.3 to 2.5, up or down."""
+    factor = np.ones(len(x_km))
+    for sign in rng.choice([-1, 1]) * (-1) ** np.arange(count):
+        across = (x_km - rng.uniform(0.1, 0.9) * x_km[-1]) / rng.uniform(*_FRONT_KM)
+        factor *= rng.uniform(1.3, 2.5) ** (sign * np.tanh(across) / 2)
+    return factor
+
+
+def smooth_noise(size: int, steps: float, rng: np.random.Generator) -> Floats:
+    """Normal noise of unit variance, smoothed by a Gaussian that is so many steps wide."""
+    reach = math.ceil(4 * steps)
+    kernel = np.exp(-0.5 * (np.arange(-reach, reach + 1) / steps) ** 2)
+    noise = np.convolve(rng.standard_normal(size + 2 * reach), kernel, "valid")
+    unit: Floats = noise / np.linalg.norm(kernel)
+    return unit
+
+
 def wave_group_factor(size: int, step_km: float, share: float, rng: np.random.Generator) -> Floats:
     """Each footprint's wave height over that of the sea at large. It scatters by `share`."""
-    reach = math.ceil(4 * _GROUP_KM / step_km)
-    kernel = np.exp(-0.5 * (step_km * np.arange(-reach, reach + 1) / _GROUP_KM) ** 2)
-    noise = np.convolve(rng.standard_normal(size + 2 * reach), kernel, "valid")
-    factor: Floats = np.maximum(1 + share * noise / np.linalg.norm(kernel), 0)
-    return factor
+    return np.maximum(1 + share * smooth_noise(size, _GROUP_KM / step_km, rng), 0)
+
+
+def swell_level_m(size: int, step_km: float, rms_m: float, rng: np.random.Generator) -> Floats:
+    """The mean height of the few long waves that lie within each leading edge's footprint."""
+    return rms_m * smooth_noise(size, _SWELL_KM / step_km, rng)
 
 
 @dataclass(frozen=True)

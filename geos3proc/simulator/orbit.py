@@ -33,14 +33,17 @@ class Orbit:
         """Speed of the nadir point, were the Earth still."""
         return 2 * math.pi * EARTH_RADIUS_M / 1000 / self.period_s
 
-    def track(self, time_s: Floats, rng: np.random.Generator) -> tuple[Floats, Floats, Floats]:
-        """Range over an eccentric orbit and a rolling geoid, and the ground track."""
+    def track(
+        self, time_s: Floats, rng: np.random.Generator
+    ) -> tuple[Floats, Floats, Floats, Floats]:
+        """The altitude of an eccentric orbit, the height of a rolling geoid, and the positions."""
         angle = 2 * math.pi * time_s / self.period_s + rng.uniform(0, 2 * math.pi)
-        range_m = self.altitude_m * (
+        altitude_m = self.altitude_m * (
             1 + 0.01 * np.sin(angle + rng.uniform(0, 2 * math.pi)) - 0.005 * np.cos(2 * angle)
         )
+        geoid_m = np.zeros(len(time_s))
         for height_m, period_s in ((20, 900), (3, 250), (0.4, 110)):
-            range_m += height_m * np.sin(2 * math.pi * (time_s / period_s + rng.uniform()))
+            geoid_m -= height_m * np.sin(2 * math.pi * (time_s / period_s + rng.uniform()))
         north = np.sin(angle)
         latitude, longitude = positions_deg(
             np.column_stack(
@@ -48,4 +51,4 @@ class Orbit:
             )
         )
         spun_deg = self.spin * time_s / _S_PER_DEGREE_OF_SPIN
-        return range_m, latitude, (longitude + rng.uniform(0, 360) - spun_deg) % 360
+        return altitude_m, geoid_m, latitude, (longitude + rng.uniform(0, 360) - spun_deg) % 360

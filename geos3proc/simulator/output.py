@@ -16,7 +16,7 @@ from geos3proc.io.store.files import atomic, write_table
 from geos3proc.retracker.data.trend import linear_trend
 from geos3proc.retracker.instrument import waveforms_per_range
 from geos3proc.runs import Runs
-from geos3proc.simulator.flight import Flight
+from geos3proc.simulator.flight import PLATEAU, Flight
 from geos3proc.status import Status
 
 
@@ -31,12 +31,11 @@ def write_flight(flight: Flight, path: Path) -> list[Path]:
         else:
             write_table(_waveform_table(flight), path)
     else:
-        data = frame_records(flight).tobytes()
+        data = frame_records(flight)[flight.recorded].tobytes()
         with atomic(path) as partial:
             partial.write_bytes(data)
-    truths = {
-        path.with_suffix(f".{name}.csv"): columns for name, columns in _truths(flight).items()
-    }
+    found = _truths(flight, numbered=suffix not in (".csv", ".parquet"))
+    truths = {path.with_suffix(f".{name}.csv"): columns for name, columns in found.items()}
     for truth_path, columns in truths.items():
         _write_csv(columns, truth_path)
     return [path, *truths]
@@ -79,7 +78,7 @@ def sealed(records: Array) -> Array:
 def _waveform_columns(flight: Flight) -> dict[str, Array]:
     size = len(flight.time)
     flags = {"status": (flight.nearest[0] < 0) * int(Status.LAND_OR_ICE)} if flight.nearest else {}
-    return {
+    columns = {
         "time": flight.time,
         "latitude": flight.latitude.round(6),
         "longitude": flight.longitude.round(6),
@@ -89,6 +88,11 @@ def _waveform_columns(flight: Flight) -> dict[str, Array]:
         "instrument": np.full(size, flight.instrument.name),
         "simulated": np.full(size, "true"),
     }
+    if (sigma0_db := flight.scene.sigma0_db) is not None:
+        columns["altitude_m"] = flight.altitude_m.round(4)
+        columns["sigma0_scale_db"] = np.full(size, sigma0_db - 10 * np.log10(PLATEAU))
+    recorded = np.repeat(flight.recorded, flight.instrument.waveforms_per_frame)
+    return {name: values[recorded] for name, values in columns.items()}
 
 
 def _waveform_table(flight: Flight) -> pa.Table:
@@ -98,26 +102,36 @@ def _waveform_table(flight: Flight) -> pa.Table:
     return pa.table({name: to_arrow(x, kind(x)) for name, x in _waveform_columns(flight).items()})
 
 
-def _truths(flight: Flight) -> dict[str, dict[str, Array]]:
-    pulses = waveforms_per_range(flight.instrument)
-    size = len(flight.true_range_m)
-    averages = Runs(np.arange(0, size, pulses), size)
-    features = {}
+def _truths(flight: Flight, *, numbered: bool) -> dict[str, dict[str, Array]]:
+    """If the frames are not `numbered`, as in a table, they count from 1 through any gap."""
+    per_frame, scene = flight.instrument.waveforms_per_frame, flight.scene
+    frames = Runs.whole(len(flight.time)).split(per_frame)
+    number = np.arange(1, scene.frames + 1) if numbered else np.cumsum(flight.recorded)
+    truth = {
+        "frame": number,
+        "swh_m": flight.swh_m,
+        "skewness": flight.skewness,
+        "tracker_anomaly": flight.anomaly.astype(int),
+    }
     if flight.nearest:
         distance_km, kind = flight.nearest
-        features = {"distance_km": distance_km.round(3), "surface": kind}
+        truth |= {"distance_km": distance_km.round(3), "surface": kind}
+    if flight.target_km is not None:
+        truth["target_km"] = flight.target_km.round(3)
+    if scene.sigma0_db is not None:
+        truth["sigma0_db"] = (scene.sigma0_db + flight.nadir_db).round(3)
+        truth["sea_level_m"] = frames.mean(flight.altitude_m - flight.true_range_m).round(4)
+
+    recorded = frames.spread(flight.recorded)
+    averages = Runs.of(recorded).split(waveforms_per_range(flight.instrument))
+    first_pulse = (frames.spread(number) - 1) * per_frame + np.arange(frames.size) % per_frame + 1
+    ranges = {
+        "first_pulse": first_pulse[averages.starts],
+        "mean_true_range_m": averages.mean(flight.true_range_m).round(4),
+    }
     return {
-        "truth": {
-            "frame": np.arange(1, flight.scene.frames + 1),
-            "swh_m": flight.swh_m,
-            "skewness": flight.skewness,
-            "tracker_anomaly": flight.anomaly.astype(int),
-            **features,
-        },
-        "range": {
-            "first_pulse": averages.starts + 1,
-            "mean_true_range_m": averages.mean(flight.true_range_m).round(4),
-        },
+        "truth": {name: values[flight.recorded] for name, values in truth.items()},
+        "range": {name: values[recorded[averages.starts]] for name, values in ranges.items()},
         "biases": {
             "gate": np.arange(1, flight.instrument.gates + 1),
             "amplitude_bias": flight.amplitude_bias,

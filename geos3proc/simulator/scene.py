@@ -34,6 +34,18 @@ class Scene:
     """The rms of the backscatter's mottling."""
     wave_groups: float = 0.0
     """The share by which a footprint's wave height scatters about that of the sea at large."""
+    swell_level_m: float = 0.0
+    """The rms by which long waves move a footprint's mean height."""
+    fronts: int = 0
+    icebergs: int = 0
+    islets: int = 0
+    ships: int = 0
+    shelter: float = 0.0
+    """The largest share by which the waves die down toward a shore."""
+    shore_rise_m: float = 0.0
+    """The most by which the sea rises or falls toward a shore."""
+    sigma0_db: float | None = None
+    """Of the open sea. If it is given, the pass has its scale and the altitude, as products do."""
     noise_floor: float = 0.075
     """As a share of the plateau."""
     anomalies: int = 0
@@ -42,6 +54,11 @@ class Scene:
     anomaly_m: float = -7.0
     wander_m: float = 0.08
     """The rms error of a tracker that is too slow to follow the speckle."""
+    drift_m: float = 0.0
+    """The rms of a further error of the tracker, which changes over tens of seconds."""
+    gaps: int = 0
+    rounding_steps: int | None = None
+    """The steps from nothing to its peak in which each waveform is stored."""
     pulse: PulseKind = "ideal"
     gains: bool = False
     """Whether the gates get an invented receiver filter."""
@@ -62,6 +79,19 @@ class Scene:
             "seamounts": ((self.seamounts,), 0, self.frames),
             "gusts": ((self.gusts_db,), 0, 3),
             "wave groups": ((self.wave_groups,), 0, 0.3),
+            "swell's level": ((self.swell_level_m,), 0, 1),
+            "fronts": ((self.fronts,), 0, self.frames),
+            "targets": (
+                (self.icebergs, self.islets, self.ships),
+                0,
+                self.frames,
+            ),
+            "shelter": ((self.shelter,), 0, 1),
+            "rise toward a shore": ((self.shore_rise_m,), 0, 5),
+            "backscatter": ((self.sigma0_db or 0,), 0, 50),
+            "drift": ((self.drift_m,), 0, 10),
+            "gaps": ((self.gaps,), 0, self.frames // _FRAMES_A_PATCH),
+            "rounding": ((2 if self.rounding_steps is None else self.rounding_steps,), 2, 2**24),
             "anomalies": ((self.anomalies,), 0, self.frames),
             "patches": (
                 (1 if self.patches is None else self.patches,),

@@ -160,6 +160,22 @@ def _invent_coast(shore: str, x_km: float, rng: np.random.Generator) -> Coast:
     )
 
 
+def toward_shores(
+    features: list[Feature], x_km: Floats, rng: np.random.Generator
+) -> tuple[Floats, Floats]:
+    """How far the waves have died down, from 0 to 1, and the sea has risen, from −1 to 1.
+
+    Each shore has its own strengths, and its own reach of 3 to 8 km.
+    """
+    sheltered, risen = np.zeros((2, len(x_km)))
+    for coast in (feature for feature in features if isinstance(feature, Coast)):
+        side = (x_km > coast.x_km).astype(int)
+        shelter, rise, *reach_km = rng.uniform([0.2, -1, 3, 3], [1, 1, 8, 8], (2, 4))[side].T
+        near = np.exp(-np.maximum(coast.distance_km(x_km), 0) / np.array(reach_km))
+        sheltered, risen = np.maximum(sheltered, shelter * near[0]), risen + rise * near[1]
+    return sheltered, risen
+
+
 def nearest_features(features: list[Feature], x_km: Floats) -> tuple[Floats, Array]:
     """The distance of each place on the track from its nearest feature, and that one's kind."""
     distance_km, nearest = np.full(len(x_km), np.inf), np.zeros(len(x_km), int)
