@@ -27,8 +27,12 @@ _COLUMNS = {
     "paper": {name: WAVES[name] for name in _PAPER_COLUMNS},
     "summary": SUMMARY,
     "ranges": columns.RANGES,
-    "frames": {name: column for name, column in FRAMES.items() if name not in columns.AGENCY},
-    "average": {n: c for n, c in AVERAGE.items() if n not in WAVES and FRAMES.get(n) != c},
+    "frames": {n: c for n, c in FRAMES.items() if n not in columns.AGENCY} | columns.CORRECTIONS,
+    "average": {
+        n: c
+        for n, c in AVERAGE.items()
+        if n not in WAVES | columns.CORRECTIONS and FRAMES.get(n) != c
+    },
     "waveform": columns.WAVEFORM,
     "singles": columns.SINGLES,
     "fit": columns.FIT,

@@ -55,11 +55,11 @@ def _mission_label(waves: pa.Table) -> str:
 
 
 def _agency_sums(waves: pa.Table) -> Floats:
-    """The `difference_sums` of the height and of σ⁰ in a pass's kept rows."""
+    """The `difference_sums` of the height, σ⁰ and sea level in a pass's kept rows."""
     kept = to_numpy(waves["quality"]) >= ACCEPTABLE
     sums = [
         difference_sums(to_numpy(waves[name])[kept], to_numpy(waves[f"agency_{name}"])[kept])
-        for name in ("swh_m", "sigma0_db")
+        for name in ("swh_m", "sigma0_db", "sla_m")
     ]
     return np.array(sums)
 
@@ -93,7 +93,7 @@ def list_passes(
     ]
     archive = Archive(searched, selection, progress)
     peaks = []
-    sums_by_mission: dict[str, Floats] = defaultdict(lambda: np.zeros((2, 3)))
+    sums_by_mission: dict[str, Floats] = defaultdict(lambda: np.zeros((3, 3)))
     for path, waves in archive.passes():
         peaks.append(_Peak.of(path, waves))
         sums_by_mission[_mission_label(waves)] += _agency_sums(waves)

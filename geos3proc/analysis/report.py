@@ -74,6 +74,8 @@ def sea_state_lines(waves: Provenance, *, every_flag: bool = False) -> Lines:
     lines = []
     if summary.mean_swh_m is not None:
         lines += _height_and_wind_lines(summary) + _skewness_lines(summary)
+    if summary.mean_ssh_m is not None:
+        lines.append(("sea level", _describe_sea_level(summary)))
     if compared := describe_agreement(agreement):
         caution = "; simulated echoes, so no check of accuracy" * waves.simulated
         lines.append(("agency", compared + caution))
@@ -111,17 +113,25 @@ def calibration_lines(provenance: Provenance) -> Lines:
 
 
 def describe_agreement(agreement: Agreement) -> str:
-    """The bias and scatter of the height and of σ⁰; empty if the agency gave neither."""
+    """The bias and scatter of the height, σ⁰ and sea level; empty if the agency gave none."""
     parts = [
         f"{name} {bias:+z.2f} {unit}"
         + ("" if scatter is None else f" (scatter {scatter:.2f} {unit})")
         for name, bias, scatter, unit in (
             ("SWH", agreement.swh_bias_m, agreement.swh_scatter_m, "m"),
             ("backscatter", agreement.sigma0_bias_db, agreement.sigma0_scatter_db, "dB"),
+            ("sea level", agreement.sla_bias_m, agreement.sla_scatter_m, "m"),
         )
         if bias is not None
     ]
     return f"ours minus the agency's: {', '.join(parts)}" if parts else ""
+
+
+def _describe_sea_level(summary: Summary) -> str:
+    if summary.mean_sla_m is None:
+        return f"mean height {summary.mean_ssh_m:.2f} m above WGS84"
+    anomaly = f"mean anomaly {summary.mean_sla_m:+z.2f} m"
+    return "; ".join(filter(None, [anomaly, _range(summary, "sla_m", "m", decimals=2)]))
 
 
 def _describe_period_ratio(agreement: Agreement) -> str:

@@ -88,7 +88,7 @@ def plot(
     output: PathLike | None = None,
     *,
     figure: str | None = None,
-    quantity: Literal["swh", "wind", "period"] | None = None,
+    quantity: Literal["swh", "wind", "period", "sla", "ssh"] | None = None,
     pairs: pa.Table | PathLike | None = None,
     box: str | Sequence[float] | None = None,
     start: str | date | np.datetime64 | None = None,

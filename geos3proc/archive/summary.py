@@ -49,7 +49,10 @@ _SEA_STATE = (
     *("mean_swh_m", "max_swh_m", "mean_skewness", "mean_skewness_sd"),
     *("wavelength_m", "energy_period_s", "energy_period_sd_s"),
 )
-_AGREEMENT = ("swh_bias_m", "swh_scatter_m", "sigma0_bias_db", "sigma0_scatter_db")
+_AGREEMENT = (
+    *("swh_bias_m", "swh_scatter_m", "sigma0_bias_db", "sigma0_scatter_db"),
+    *("sla_bias_m", "sla_scatter_m"),
+)
 _SELECTED_BY = ("mission", *BOUNDS, "start_time", "end_time", "n_kept")
 
 

@@ -7,10 +7,11 @@ import numpy as np
 import pyarrow as pa
 
 from geos3proc.arrays import Array, Floats
-from geos3proc.io.store.columns import AGENCY_BY_ROW, AGENCY_BY_WAVEFORM
+from geos3proc.io.store.columns import AFTER_GATES, AGENCY_BY_ROW, FRAMES
 from geos3proc.io.store.convert import to_numpy
 from geos3proc.io.store.provenance import Provenance
 from geos3proc.retracker.sea_state.agency import AgencyValues, check_against_agency
+from geos3proc.retracker.sea_state.sea_level import SeaLevel
 from geos3proc.retracker.sea_state.waves import Waves
 from geos3proc.runs import Runs
 from geos3proc.settings import Settings
@@ -20,8 +21,8 @@ _DECIMALS = 4  # more than any product gives, and fewer than single precision wo
 
 
 def with_null_columns(columns: Mapping[str, Array], size: int) -> dict[str, Array | pa.Array]:
-    """The columns of the frames, with nulls for the agency's values that the input lacks."""
-    lacking = {name: c.kind for name, c in AGENCY_BY_WAVEFORM.items() if name not in columns}
+    """The columns of the frames, with nulls for the product's values that the input lacks."""
+    lacking = {name: c.kind for name, c in (FRAMES | AFTER_GATES).items() if name not in columns}
     nulls = {kind: pa.nulls(size, kind) for kind in set(lacking.values())}  # shared, for memory
     return {**columns, **{name: nulls[kind] for name, kind in lacking.items()}}
 
@@ -50,7 +51,9 @@ def _usual_or_mean(values: Floats, runs: Runs) -> Floats:
     return np.where(known, np.where(shared, middle, runs.mean(values)), np.nan)
 
 
-def beside_agency(waves: Waves, fits: pa.Table, settings: Settings) -> tuple[Waves, Provenance]:
+def beside_agency(
+    waves: Waves, level: SeaLevel, fits: pa.Table, settings: Settings
+) -> tuple[Waves, Provenance]:
     """The waves checked against what the fits carry, and the fits' provenance with the result."""
     provenance, instrument = Provenance.of(fits), settings.instrument
     agency = AgencyValues(
@@ -58,10 +61,13 @@ def beside_agency(waves: Waves, fits: pa.Table, settings: Settings) -> tuple[Wav
         sigma0_db=to_numpy(fits["agency_sigma0_db"]),
         mean_period_s=to_numpy(fits["model_mean_period_s"]),
         rain=to_numpy(fits["rain_flag"]) == 1,
+        sla_m=to_numpy(fits["agency_sla_m"]),
         wind_offset_db=provenance.wind_offset_db,
     )
     row_s = to_numpy(fits["n_waveforms"]) * instrument.waveform_interval_s
-    checked = check_against_agency(waves, agency, row_s, instrument.name, provenance.mission)
+    checked = check_against_agency(
+        waves, level.sla_m, agency, row_s, instrument, provenance.mission
+    )
     return checked.waves, replace(
         provenance,
         notes=provenance.notes + checked.notes,

@@ -1,4 +1,4 @@
-"""Stage 5: wave height, skewness, wavelength, wind and quality."""
+"""Stage 5: wave height, skewness, wavelength, wind, sea level and quality."""
 
 from typing import Any
 
@@ -6,7 +6,7 @@ import numpy as np
 import pyarrow as pa
 
 from geos3proc.arrays import Array, Ints
-from geos3proc.io.store.columns import WAVES, stage_table
+from geos3proc.io.store.columns import CORRECTIONS, WAVES, stage_table
 from geos3proc.io.store.convert import to_numpy
 from geos3proc.io.store.provenance import Provenance
 from geos3proc.retracker import quality
@@ -15,6 +15,7 @@ from geos3proc.retracker.sea_state.summary import summarise
 from geos3proc.settings import Settings
 from geos3proc.stages.agency import beside_agency
 from geos3proc.stages.metadata import stored_calibration, summary_entries
+from geos3proc.stages.sea_level import corrected
 from geos3proc.stages.tables import fits_of
 
 
@@ -23,7 +24,10 @@ def derive(table: pa.Table, settings: Settings) -> pa.Table:
     provenance, fits = Provenance.of(table), fits_of(table)
     calibration, mission = stored_calibration(provenance), provenance.mission
     waves = recipe_for(settings.instrument).derive(fits, calibration, settings, mission)
-    waves, provenance = beside_agency(waves, table, settings)
+    swh_m = np.where(waves.grades.kept, waves.heights.swh_m, np.nan)
+    corrections = {name: to_numpy(table[name]) for name in CORRECTIONS}
+    level, notes = corrected(waves.surface_height_m, swh_m, corrections, provenance)
+    waves, provenance = beside_agency(waves, level, table, settings)
 
     def same(value: object) -> Array:
         return np.full(len(table), value, object if isinstance(value, str) else None)
@@ -33,6 +37,8 @@ def derive(table: pa.Table, settings: Settings) -> pa.Table:
         **vars(waves.skewness.own),
         **vars(waves.skewness.pooled),
         **vars(waves.backscatter),
+        **vars(level),
+        "ssh_sd_m": np.where(np.isfinite(level.ssh_m), waves.surface_height_sd_m, np.nan),
         "skewness_raw": fits.chosen(settings).free.skewness,
         "quality": waves.quality,
         "flags": quality.words(waves.flags),
@@ -43,11 +49,14 @@ def derive(table: pa.Table, settings: Settings) -> pa.Table:
         "cycle": same(np.nan if provenance.cycle is None else provenance.cycle),
     }
     columns |= {name: to_numpy(table[name]) for name in WAVES if name not in columns}
-    summary = summarise(waves, columns["time"], columns["latitude"], columns["longitude"], settings)
+    summary = summarise(
+        waves, level, columns["time"], columns["latitude"], columns["longitude"], settings
+    )
     after = provenance.after(
         "derive",
         settings,
         f"{summary.kept} of {summary.averages} averages kept",
+        notes=notes,
         warning=waves.grades.warning,
         **summary_entries(summary, waves.wave_groups),
     )

@@ -84,6 +84,8 @@ def ingest(path: Path, options: Options) -> pa.Table:
         cycle=frames.cycle,
         unpacked_sha256=frames.unpacked_sha256,
         wind_offset_db=frames.wind_offset_db,
+        sea_level_notes=frames.sea_level.notes,
+        sea_state_bias_share=frames.sea_level.sea_state_bias_share,
     )
     columns |= dict(zip(gate_names(len(gates)), gates, strict=True))
     return stage_table(with_null_columns(columns, gates.shape[1]), provenance)
@@ -174,4 +176,5 @@ def _columns(frames: Frames, settings: Settings, damage: Counter[str]) -> dict[s
         "status": status.astype(np.int32) & ~ignored,
         "n_waveforms": n_waveforms,
         **frames.agency,
+        **frames.sea_level.columns,
     }

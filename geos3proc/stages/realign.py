@@ -9,6 +9,7 @@ from geos3proc.retracker.recipes import recipe_for
 from geos3proc.settings import Settings
 from geos3proc.stages.agency import agency_of_rows
 from geos3proc.stages.metadata import alignment_entries, stored_calibration
+from geos3proc.stages.sea_level import corrections_of_rows
 from geos3proc.stages.tables import middle_columns, realigned_columns, track_of
 from geos3proc.status import Status
 
@@ -31,5 +32,5 @@ def realign(debiased: pa.Table, settings: Settings) -> pa.Table:
     # A waveform with no scale may have any power, which spoils that of the mean.
     unscaled = np.isnan(track.sigma0_scale_db) & (track.input_status & Status.NO_DATA == 0)
     columns["sigma0_scale_db"] = np.where(runs.sum(unscaled), np.nan, columns["sigma0_scale_db"])
-    columns |= agency_of_rows(debiased, runs)
+    columns |= agency_of_rows(debiased, runs) | corrections_of_rows(debiased, runs)
     return stage_table(columns, provenance.after("realign", settings, did, notes=[note], **entries))

@@ -1,4 +1,4 @@
-"""An optional stage that gives only ranges. Wave heights are retracked in `fit`."""
+"""An optional stage that gives the range and sea level of each waveform."""
 
 import numpy as np
 import pyarrow as pa
@@ -11,6 +11,7 @@ from geos3proc.retracker.recipes import recipe_for
 from geos3proc.runs import Runs
 from geos3proc.settings import Settings
 from geos3proc.stages.metadata import stored_calibration
+from geos3proc.stages.sea_level import corrected, corrections_of_rows
 from geos3proc.stages.tables import STATUS_WORDS, middle_columns, track_of
 
 
@@ -29,6 +30,8 @@ def retrack(debiased: pa.Table, settings: Settings) -> pa.Table:
     before_frame = (track.frame[runs.starts] - 1) * instrument.waveforms_per_frame
     within_frame = runs.starts - frames.starts[frames.index[runs.starts]]
     altitude_m = runs.mean(track.altitude_m)
+    height_m, corrections = altitude_m - ranges.range_m, corrections_of_rows(debiased, runs)
+    level, notes = corrected(height_m, ranges.swh_m, corrections, provenance)
     columns = {
         **middle_columns(debiased, track, runs),
         "first_pulse": before_frame + within_frame + 1,
@@ -38,10 +41,10 @@ def retrack(debiased: pa.Table, settings: Settings) -> pa.Table:
         "range_sd_m": ranges.range_sd_m,
         "status": status,
         "altitude_m": altitude_m,
-        "surface_height_m": altitude_m - ranges.range_m,
+        "surface_height_m": height_m,
+        **vars(level),
     }
-    note = ""
     if provenance.range_is_relative:
-        note = "the input has only the servo error, so ranges count from an unknown start"
+        notes.insert(0, "the input has only the servo error, so ranges count from an unknown start")
     did = f"{(ranges.status == FitStatus.OK).sum()} of {len(runs)} ranges retracked"
-    return stage_table(columns, provenance.after("retrack", settings, did, notes=[note]))
+    return stage_table(columns, provenance.after("retrack", settings, did, notes=notes))

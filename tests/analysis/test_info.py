@@ -20,7 +20,7 @@ def test_every_export_is_described_alike(products, command, name):
     shutil.copytree("out/pass", "out/again")
     command("export", "out", "-o", name, "--columns", "essential")
     said = described(command, name)
-    assert said["export"].startswith("20 rows, 16 columns")
+    assert said["export"].startswith("20 rows, 19 columns")
     assert said["columns"].startswith("time, latitude, longitude, swh_m")
     assert said["missions"] == "geos3 (some simulated)"
     assert said["time"] == f"{products['time'].min()}Z to {products['time'].max()}Z"

@@ -83,7 +83,7 @@ def test_the_overview_shows_the_pooled_waves(coast):
         np.testing.assert_array_equal(curve(panels[panel]), values)
         assert band(panels[panel]) == ((values - sd).min(), (values + sd).max())
     np.testing.assert_array_equal(curve(panels["length"]), finite(waves["wavelength_smooth_m"]))
-    assumed = drawn(panels["skewness"], "none: as low as the lowest seas (1.")
+    assumed = drawn(panels["skewness"], "no value: low seas")
     assert len(assumed.get_xdata()) == flagged(waves, "skewness_assumed").sum()
 
 

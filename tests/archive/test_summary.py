@@ -42,6 +42,7 @@ def test_a_row_has_the_bounds_and_the_highest_sea(simulate, command):
         "content_sha256": hashlib.sha256(steep.path.read_bytes()).hexdigest(),
         **dict.fromkeys(("agency_swh_bias_m", "agency_swh_scatter_m")),
         **dict.fromkeys(("agency_sigma0_bias_db", "agency_sigma0_scatter_db")),
+        **dict.fromkeys(("agency_sla_bias_m", "agency_sla_scatter_m")),
     }
     assert {name: row[name] for name in ADDED} == expected
     assert pq.read_table("out/summary.parquet", columns=ADDED).to_pylist() == [expected]

@@ -139,7 +139,7 @@ def test_they_change_nothing_of_ours_but_the_wind_and_the_rain_flag(mock):
 
     on_their_scale = wind_speed_m_s(alone["sigma0_db"] + 2, alone["swh_m"], "jason", "Jason-3")
     np.testing.assert_allclose(beside["wind_speed_m_s"], on_their_scale, atol=0.01)
-    assert "shifted by +2.00 dB" in beside["about"].notes[-1]
+    assert "shifted by +2.00 dB" in beside["about"].notes[0]
     height, backscatter = report.warnings(beside["about"], serious_only=True)
     assert "Ours are 0.6" in height
     assert "steady -2.0 dB" in backscatter
@@ -260,5 +260,6 @@ def test_a_whole_pass_with_a_measured_records_values(reference):
     kept = result["quality"] >= 2
     assert np.isclose(result["agency_swh_m"], swh_m)[kept].mean() > 0.99
     assert abs(np.nanmean(result["wind_speed_m_s"] - result["agency_wind_speed_m_s"])) < 0.3
-    assert report.warnings(result["about"]) == []
+    (warning,) = report.warnings(result["about"])  # Its echoes lie as if there were no air or tide.
+    assert warning.startswith("our sea level anomaly differs")
     assert abs(stored_agreement(result["about"]).swh_bias_m) < 0.05

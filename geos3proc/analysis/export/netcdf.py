@@ -37,12 +37,14 @@ _SWH = "sea_surface_wave_significant_height"
 _ENERGY_PERIOD = (
     "sea_surface_wave_mean_period_from_variance_spectral_density_inverse_frequency_moment"
 )
+_SSH = "sea_surface_height_above_reference_ellipsoid"
 _TM02 = "sea_surface_wave_mean_period_from_variance_spectral_density_second_frequency_moment"
 _ANCILLARY = {
     "swh_m": ("swh_sd_m", "quality", "flags", "n_used"),
     "skewness": ("skewness_sd",),
     "skewness_smooth": ("skewness_smooth_sd", "skewness_smooth_km"),
     "energy_period_s": ("energy_period_sd_s",),
+    "ssh_m": ("ssh_sd_m",),
 }
 
 
@@ -71,6 +73,10 @@ _ATTRIBUTES: dict[str, dict[str, Any]] = {
         "units": "dB",
     },
     "wind_speed_m_s": {"standard_name": "wind_speed", "units": "m s-1"},
+    "ssh_m": {"standard_name": _SSH},
+    "ssh_sd_m": {"standard_name": f"{_SSH} standard_error"},
+    "sla_m": {"standard_name": "sea_surface_height_above_mean_sea_level"},
+    "sea_state_bias_m": {"standard_name": "sea_surface_height_bias_due_to_sea_surface_roughness"},
     # The agency's height, σ⁰ and wind have none, so that a search by standard name finds ours.
     "model_mean_period_s": {"standard_name": _TM02},
     "mispointing_deg2": {"units": "degree2"},

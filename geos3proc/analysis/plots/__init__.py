@@ -56,7 +56,9 @@ FIGURES = {
         "tracker", "lookup", "wave height against leading-edge width (Figure 16)", "GEOS-3"
     ),
     "range": FigureEntry("tracker", "range_noise", "range noise before and after retracking"),
-    MAP: FigureEntry("wave_map", "wave_map", "wave height, wind or period of one pass or many"),
+    MAP: FigureEntry(
+        "wave_map", "wave_map", "wave height, wind, period or sea level of one pass or many"
+    ),
 }
 FORMATS = ("png", "svg", "pdf")
 
@@ -70,6 +72,8 @@ class MapQuantity(NamedTuple):
     step: float
     """The ends of the colour scale are multiples of this."""
     from_zero: bool = True
+    signed: bool = False
+    """Whether the colours part at 0."""
 
 
 MAP_QUANTITIES = {
@@ -78,6 +82,8 @@ MAP_QUANTITIES = {
     "period": MapQuantity(
         "energy_period_s", "energy period", "energy period (s), experimental", 1, from_zero=False
     ),
+    "sla": MapQuantity("sla_m", "sea level anomaly", "anomaly (m)", 0.05, False, signed=True),
+    "ssh": MapQuantity("ssh_m", "sea surface height", "height above WGS84 (m)", 0.5, False),
 }
 
 

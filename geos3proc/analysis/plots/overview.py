@@ -3,6 +3,7 @@
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.ticker import FuncFormatter
 
 from geos3proc.analysis.plots import skewness
 from geos3proc.analysis.plots.along import AlongTrack, from_zero, legend_above, wave_heights
@@ -17,6 +18,7 @@ from geos3proc.analysis.plots.canvas import (
     explain,
 )
 from geos3proc.analysis.plots.chart import chart_around
+from geos3proc.geometry import ground_speed_km_s
 from geos3proc.io.store.provenance import Provenance
 from geos3proc.retracker.data.realigned import Surface
 from geos3proc.retracker.instrument import calibration_after_realignment, fitted_gates
@@ -30,6 +32,8 @@ _ROUTES = {
     "swh_lookup_m": ("look-up", GREEN),
     "swh_eq2_m": ("realigned", BLUE),
 }
+_BELOW = -0.65  # the second axis, in heights of the last panel
+_REACH_S = 10  # Further from any row, as in a gap, the latitude is not known.
 
 
 def overview(folder: PassFolder) -> Figure:
@@ -38,14 +42,15 @@ def overview(folder: PassFolder) -> Figure:
     painters = {
         "swh": wave_heights,
         **({"wind": _wind} if along.has("wind_speed_m_s") else {"routes": _routes}),
+        **({"level": _sea_level} if along.has("ssh_m") else {}),
         "skewness": skewness.skewness,
         "length": skewness.wavelength,
         **({"period": skewness.period} if skewness.pooled(along) else {}),
     }
-    figure = folder.figure("sea state", 12, 2 + 1.4 * len(painters))
-    beside = ["fit", "residual", "track", "track", "track"]
+    figure = folder.figure("sea state", 12, 2.5 + 1.4 * len(painters))
+    beside = ["fit", "residual", *["track"] * (len(painters) - 2)]
     panels = figure.subplot_mosaic(
-        [list(row) for row in zip(painters, beside, strict=False)],
+        [list(row) for row in zip(painters, beside, strict=True)],
         width_ratios=(2, 1),
         height_ratios=[2] + [1] * (len(painters) - 1),
     )
@@ -53,6 +58,7 @@ def overview(folder: PassFolder) -> Figure:
         panels[name].sharex(panels["swh"])
         paint(panels[name], along)
     panels[name].set_xlabel(folder.seconds_label)
+    _place_axis(panels[name], along)
     panels["residual"].sharex(panels["fit"])
     _waveform(panels["fit"], panels["residual"], folder)
     _track(panels["track"], along)
@@ -66,6 +72,40 @@ def _wind(axes: Axes, along: AlongTrack) -> None:
     if len(axes.lines) > 1:
         legend_above(axes)
     from_zero(axes)
+
+
+def _sea_level(axes: Axes, along: AlongTrack) -> None:
+    if along.has("sla_m"):
+        name, title, label = "sla_m", "Sea level anomaly", "anomaly (m)"
+        along.beneath(axes, "agency_sla_m", "agency")
+    else:
+        name, title, label = "ssh_m", "Sea surface height above WGS84", "height (m)"
+    along.dots(axes, along.folder.column("derive", name), "each average")
+    axes.set(title=title, ylabel=label)
+    if len(axes.lines) > 1:
+        legend_above(axes)
+
+
+def _place_axis(axes: Axes, along: AlongTrack) -> None:
+    """Below the time, the latitude then; or the distance flown, if there are no positions."""
+    latitude = along.folder.column("derive", "latitude")
+    known = np.isfinite(latitude + along.x)
+    if not known.any():
+        speed_km_s = ground_speed_km_s(along.folder.settings.instrument.altitude_m)
+        scale = (lambda time_s: time_s * speed_km_s, lambda km: km / speed_km_s)
+        axes.secondary_xaxis(_BELOW, functions=scale).set_xlabel("distance along the track (km)")
+        return
+    time_s, latitude = along.x[known], latitude[known]
+
+    def label(at_s: float, _place: int) -> str:
+        if not 0 <= at_s <= along.end_s or np.abs(time_s - at_s).min() > _REACH_S:
+            return ""
+        degrees = float(np.interp(at_s, time_s, latitude))
+        return f"{abs(degrees):.{1 + (np.ptp(latitude) < 2)}f}°{'S' if degrees < 0 else 'N'}"
+
+    below = axes.secondary_xaxis(_BELOW)
+    below.xaxis.set_major_formatter(FuncFormatter(label))
+    below.set_xlabel("latitude")
 
 
 def _routes(axes: Axes, along: AlongTrack) -> None:

@@ -28,12 +28,12 @@ def skewness(axes: Axes, along: AlongTrack) -> None:
         explain(axes, _why_no_skewness(along))
         return
     if pooled(along):
-        title += f", averaged over about {np.nanmedian(along['skewness_smooth_km']):.0f} km"
+        title += f", mean over {np.nanmedian(along['skewness_smooth_km']):.0f} km"
     axes.set(title=f"{title}, ± 1 s.d.", ylabel="skewness")
     axes.axhline(0, color=GREY, lw=0.8)
     _with_error(axes, along, name, f"{name}_sd")
     along.mark(
-        axes, along.flagged("skewness_assumed"), f"none: as low as {_lowest_seas(along)}", GREY
+        axes, along.flagged("skewness_assumed"), "no value: low seas, used to calibrate", GREY
     )
     legend_above(axes)
 

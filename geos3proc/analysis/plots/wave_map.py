@@ -1,4 +1,4 @@
-"""The map of an archive's wave heights, winds or periods."""
+"""The map of an archive's wave heights, winds, periods or sea level."""
 
 import math
 from dataclasses import dataclass, field
@@ -127,10 +127,12 @@ def wave_map(
     coloured = MAP_QUANTITIES[quantity]
     references = None if pairs is None else ReferencePositions.of(pairs)
     mapped = _MappedPasses()
+    selected = 0
     for waves in archive:
+        selected += len(waves)
         mapped.add(waves, coloured.column)
     if not mapped.passes:
-        raise InputError(_why_empty(archive, coloured))
+        raise InputError(_why_empty(archive, coloured, selected))
     latitude, longitude, total, count = mapped.values.totals()
     chart = _chart(archive.selection.box, latitude, longitude, references)
     x, y = chart.project(latitude, longitude)
@@ -147,7 +149,7 @@ def wave_map(
     if cell_deg:
         shown = _grid(axes, x, y, total, count, cell_deg)
     else:
-        order = total.argsort()  # The highest go on top.
+        order = (abs(total) if coloured.signed else total).argsort()  # The largest go on top.
         area = 14 if len(x) < 3000 else 5
         shown = axes.scatter(
             x[order], y[order], area, total[order], lw=0, rasterized=True, zorder=2
@@ -159,9 +161,12 @@ def wave_map(
     return figure
 
 
-def _why_empty(archive: Archive, coloured: MapQuantity) -> str:
+def _why_empty(archive: Archive, coloured: MapQuantity, selected: int) -> str:
     if archive.all_failed:
         return archive.failures[0]
+    if selected:
+        hint = "; a product with no mean sea surface gives only --quantity ssh" * coloured.signed
+        return f"no map: no selected row has a position and a value of {coloured.column}{hint}"
     return (
         f"no map: of rows with a position and a value of {coloured.column}, {archive.why_empty()}"
     )
@@ -216,6 +221,10 @@ def _colour_bar(axes: Axes, shown: ScalarMappable, coloured: MapQuantity) -> Non
     step = coloured.step
     bottom = 0.0 if coloured.from_zero else step * math.floor(low / step)
     top = max(step * math.ceil(high / step), bottom + step)
+    if coloured.signed:
+        top = max(top, -bottom)
+        bottom = -top
+        shown.set_cmap("coolwarm")  # Its middle is grey, which shows on the white sea.
     shown.set_clim(bottom, top)
     if values.min() < bottom:
         beyond = "both" if values.max() > top else "min"

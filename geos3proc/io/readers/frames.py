@@ -33,6 +33,18 @@ def integrate_steps(steps_m: Floats) -> Floats:
     return travel_m
 
 
+@dataclass(frozen=True, kw_only=True)
+class SeaLevelTerms:
+    """A product's corrections for each waveform, by the names of their columns."""
+
+    columns: dict[str, Floats] = field(default_factory=dict)
+    notes: list[str] = field(
+        default_factory=lambda: ["no sea level, as the input has no corrections for its range"]
+    )
+    """Which were used and which are missing, for the stages that give sea level."""
+    sea_state_bias_share: float = 0.0
+
+
 @dataclass(kw_only=True)
 class Frames:
     """One entry for each waveform: a single pulse, or an average made on board.
@@ -72,6 +84,7 @@ class Frames:
     """The gate that each range refers to, counted from 1, where it is not the tracking gate."""
     agency: dict[str, Floats] = field(default_factory=dict)
     """The agency's own values, by the names of their columns."""
+    sea_level: SeaLevelTerms = field(default_factory=SeaLevelTerms)
     status: Ints | None = None
     """Bits of `Status`."""
     mission: str | None = None

@@ -59,6 +59,10 @@ def _prefixed(kinds: Mapping[str, str], columns: Mapping[str, Column]) -> dict[s
     }
 
 
+def _single(columns: Mapping[str, Column]) -> dict[str, Column]:
+    return {name: column._replace(kind=pa.float32()) for name, column in columns.items()}
+
+
 def _list(unit: str, description: str) -> Column:
     return Column(pa.list_(pa.float32()), unit, description)
 
@@ -73,8 +77,21 @@ AGENCY = added(
     }
 )
 _RAIN = added({"rain_flag": Column(pa.int8(), "1", "1 where the product flags rain, else 0")})
-AGENCY_BY_ROW = AGENCY | _RAIN
-AGENCY_BY_WAVEFORM = {name: c._replace(kind=pa.float32()) for name, c in AGENCY.items()} | _RAIN
+_AGENCY_SLA = added({"agency_sla_m": real("m", "The agency's sea level anomaly")})
+AGENCY_BY_ROW = AGENCY | _RAIN | _AGENCY_SLA
+CORRECTIONS = added(
+    {
+        "range_correction_m": real(
+            "m", "Sum of the instrument's, the air's and the ionosphere's, and the step to WGS84"
+        ),
+        "sea_state_bias_m": real("m", "The product's sea-state bias"),
+        "reference_surface_m": real(
+            "m", "Mean sea surface above WGS84, plus the tides and the atmosphere's loading"
+        ),
+    }
+)
+AFTER_GATES = _single(CORRECTIONS | _AGENCY_SLA)
+"""The last columns of the first two stages."""
 
 FRAMES = {
     "pass_id": whole("Pass number; 0 if the input has none"),
@@ -97,7 +114,8 @@ FRAMES = {
         "sigma0_scale_db": Column(
             pa.float32(), "dB", "Added to 10 log10 of the plateau, it gives sigma0"
         ),
-        **AGENCY_BY_WAVEFORM,
+        **_single(AGENCY),
+        **_RAIN,
     }
 )
 
@@ -140,7 +158,8 @@ _AVERAGE = (
             "mottling_db": real("dB", "Rms variation of the backscatter over the surrounding sea"),
             "n_records": whole("Records of the input in the average: waveforms, or their means"),
             "surface": text("even, uneven or not_sea, where the echoes can show it"),
-            **AGENCY_BY_ROW,
+            **AGENCY,
+            **_RAIN,
         }
     )
 )
@@ -149,6 +168,8 @@ _AVERAGE_LAST = added(
     {
         "level_m": real("m", "Height of the smooth sea surface that the epochs count from"),
         "target_share": real("1", "Share of the waveforms with power ahead of the leading edge"),
+        **CORRECTIONS,
+        **_AGENCY_SLA,
     }
 )
 AVERAGE = _AVERAGE | _AVERAGE_LAST
@@ -215,6 +236,13 @@ _ORIGIN = {
     "source": text("Name of the input file"),
 }
 
+SEA_LEVEL = {
+    "ssh_m": real("m", "Sea surface height above WGS84, corrected, with the tides still in it"),
+    "ssh_sd_m": real("m", "Uncertainty of ssh_m and sla_m, without that of the corrections"),
+    "sla_m": real("m", "Sea level anomaly: less the tides, the air's load and the mean surface"),
+    "sea_state_bias_m": real("m", "The sea-state bias that was added to the range"),
+}
+
 WAVES = {
     **_WHICH,
     "swh_m": real("m", "Significant wave height"),
@@ -270,6 +298,8 @@ WAVES = {
             "degree2", "Square of the antenna's angle off nadir, from the trailing edge"
         ),
         **AGENCY,
+        **SEA_LEVEL,
+        **_AGENCY_SLA,
     }
 )
 
@@ -286,6 +316,7 @@ RANGES = {
     {
         "altitude_m": FRAMES["altitude_m"],
         "surface_height_m": real("m", "Altitude minus range, with no correction of any kind"),
+        **_pick(SEA_LEVEL, "ssh_m", "sla_m", "sea_state_bias_m"),
     }
 )
 
@@ -317,13 +348,15 @@ def stage_columns(provenance: Provenance) -> dict[str, Column]:
             for time_ns in provenance.gate_time_ns
         ]
     pairs = zip(names, descriptions, strict=True)
-    return columns | {name: Column(pa.float32(), POWER, about) for name, about in pairs}
+    gates = {name: Column(pa.float32(), POWER, about) for name, about in pairs}
+    return columns | gates | AFTER_GATES
 
 
 def with_added_columns(table: pa.Table) -> pa.Table:
     """A stage table of any release, with the columns that it is too old to have."""
     provenance, names = Provenance.of(table), set(table.column_names)
-    for place, (name, column) in enumerate(STAGE_COLUMNS.get(provenance.stage, {}).items()):
+    columns = stage_columns(provenance) if provenance.stage in STAGE_COLUMNS else {}
+    for place, (name, column) in enumerate(columns.items()):
         if column.added and name not in names:
             values = pa.nulls(len(table), column.kind)
             if name == "mission":

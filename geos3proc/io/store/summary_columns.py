@@ -43,6 +43,8 @@ SUMMARY = {
         "agency_swh_scatter_m": real("m", "Standard deviation of that difference"),
         "agency_sigma0_bias_db": real("dB", "Mean of our backscatter minus the agency's"),
         "agency_sigma0_scatter_db": real("dB", "Standard deviation of that difference"),
+        "agency_sla_bias_m": real("m", "Mean of our sea level anomaly minus the agency's"),
+        "agency_sla_scatter_m": real("m", "Standard deviation of that difference"),
     }
 )
 BOUNDS = ("west", "south", "east", "north")

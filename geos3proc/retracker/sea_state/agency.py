@@ -11,12 +11,18 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from geos3proc.arrays import Bools, Floats
+from geos3proc.geometry import RANGE_M_PER_NS
 from geos3proc.retracker.sea_state.backscatter import open_sea_wind_m_s, scale_warning
 from geos3proc.retracker.sea_state.waves import Waves
 from geos3proc.runs import Runs
+from geos3proc.settings.altimeter import Instrument
 
 # Sound retrackers differ by up to the larger of the first two in height, and the third in σ⁰.
 _SWH_TOLERANCE_M, _SWH_TOLERANCE_SHARE, _SIGMA0_TOLERANCE_DB = 0.3, 0.1, 1.0
+# And in sea level by the larger of these, the second being a share of the wave height: a plain
+# fit's range is long by 1.2 % of it, and the agency's look-up correction adds centimetres.
+_SLA_TOLERANCE_M, _SLA_TOLERANCE_SHARE = 0.1, 0.02
+_AIR_DELAY_M = (2.2, 3.0)  # from dry air alone, to the tropics under a dense ionosphere
 _STRETCH_S = 10.0  # The noisiest agency heights scatter by a third of the tolerance over this.
 _MOST_BEYOND = 1 / 3  # of the stretches; more than this beyond the tolerance gives a warning
 _LEAST_SPAN = 1.5  # of the higher seas over the lower, to tell one pattern from another
@@ -31,6 +37,7 @@ class AgencyValues:
     mean_period_s: Floats
     """The wave model's Tm02."""
     rain: Bools
+    sla_m: Floats
     wind_offset_db: float = 0.0
     """What the product's σ⁰ needs for the wind, beyond the offset of the mission's model."""
 
@@ -43,14 +50,16 @@ class Agreement:
     swh_scatter_m: float | None = None
     sigma0_bias_db: float | None = None
     sigma0_scatter_db: float | None = None
+    sla_bias_m: float | None = None
+    sla_scatter_m: float | None = None
     period_ratio: float | None = None
     """Median of our energy period over the model's Tm02. They are not one period, so no bias."""
     period_correlation: float | None = None
 
     @classmethod
-    def of_sums(cls, swh_m: Floats, sigma0_db: Floats) -> Self:
-        """From the `difference_sums` of the height and of σ⁰."""
-        return cls(*_bias_and_scatter(swh_m), *_bias_and_scatter(sigma0_db))
+    def of_sums(cls, *sums: Floats) -> Self:
+        """From the `difference_sums` of the height, of σ⁰ and of the sea level anomaly."""
+        return cls(*(value for of_one in sums for value in _bias_and_scatter(of_one)))
 
 
 class CheckedWaves(NamedTuple):
@@ -63,7 +72,12 @@ class CheckedWaves(NamedTuple):
 
 
 def check_against_agency(
-    waves: Waves, agency: AgencyValues, row_s: Floats, instrument: str, mission: str
+    waves: Waves,
+    sla_m: Floats,
+    agency: AgencyValues,
+    row_s: Floats,
+    instrument: Instrument,
+    mission: str,
 ) -> CheckedWaves:
     """Compare a pass, flag its rain, and put its wind on the agency's scale of σ⁰.
 
@@ -76,7 +90,7 @@ def check_against_agency(
     median_excess_db = float(np.median(excess_db)) if len(excess_db) else 0.0
     for_wind_db = backscatter.sigma0_db - median_excess_db + agency.wind_offset_db
     if median_excess_db or agency.wind_offset_db:
-        wind_m_s = open_sea_wind_m_s(for_wind_db, swh_m, open_sea, instrument, mission)
+        wind_m_s = open_sea_wind_m_s(for_wind_db, swh_m, open_sea, instrument.name, mission)
         backscatter = replace(backscatter, wind_speed_m_s=wind_m_s)
     notes = []
     if len(excess_db) and np.isfinite(backscatter.wind_speed_m_s).any():
@@ -86,21 +100,30 @@ def check_against_agency(
         )
 
     open_sea_s = np.where(open_sea, row_s, 0)
+    paired_s = np.where(np.isfinite(sla_m + agency.sla_m), open_sea_s, 0)
     warnings = [
         height_warning(*stretch_medians(swh_m, agency.swh_m, open_sea_s)),
         sigma0_warning(*stretch_medians(backscatter.sigma0_db, agency.sigma0_db, open_sea_s)),
         scale_warning(for_wind_db, open_sea),
+        sea_level_warning(
+            np.subtract(*stretch_medians(sla_m, agency.sla_m, paired_s)),
+            stretch_medians(swh_m, agency.sla_m, paired_s)[0],
+            gate_m=instrument.gate_spacing_ns * RANGE_M_PER_NS,
+        ),
     ]
     grades = replace(waves.grades, flags=waves.grades.flags | {"rain": agency.rain})
     waves = replace(waves, backscatter=backscatter, grades=grades)
-    return CheckedWaves(waves, _agreement(waves, agency), notes, list(filter(None, warnings)))
+    return CheckedWaves(
+        waves, _agreement(waves, sla_m, agency), notes, list(filter(None, warnings))
+    )
 
 
-def _agreement(waves: Waves, agency: AgencyValues) -> Agreement:
+def _agreement(waves: Waves, sla_m: Floats, agency: AgencyValues) -> Agreement:
     kept = waves.grades.kept
     agreement = Agreement.of_sums(
         difference_sums(waves.heights.swh_m[kept], agency.swh_m[kept]),
         difference_sums(waves.backscatter.sigma0_db[kept], agency.sigma0_db[kept]),
+        difference_sums(sla_m[kept], agency.sla_m[kept]),
     )
     period_s = waves.skewness.pooled.energy_period_s
     paired = kept & np.isfinite(period_s) & (agency.mean_period_s > 0)
@@ -211,4 +234,36 @@ def sigma0_warning(ours_db: Floats, theirs_db: Floats) -> str:
         f"our backscatter differs from the agency's by a steady {offset_db:+.1f} dB, which points "
         "to a constant missing from its scale. Any wind allows for it, but sigma0_db does not: "
         f"add {-offset_db:+.1f} to sigma0_offset_db in a mapping of your own (--product)"
+    )
+
+
+def sea_level_warning(difference_m: Floats, swh_m: Floats, gate_m: float) -> str:
+    """What our anomaly less the agency's, in each stretch, says is wrong; empty if they agree."""
+    tolerance_m = np.maximum(_SLA_TOLERANCE_M, _SLA_TOLERANCE_SHARE * swh_m)
+    beyond, most_beyond = np.abs(difference_m) > tolerance_m, _MOST_BEYOND * len(swh_m)
+    if beyond.sum() <= most_beyond:
+        return ""
+    offset_m, share = np.median(difference_m), np.median(difference_m / np.maximum(swh_m, 0.1))
+    gates = round(2 * offset_m / gate_m) / 2  # Readers of a product disagree by half gates too.
+    steady, with_waves = (
+        np.median(np.abs(difference_m - predicted_m) / tolerance_m)
+        for predicted_m in (offset_m, share * swh_m)
+    )
+    if _AIR_DELAY_M[0] < offset_m < _AIR_DELAY_M[1]:
+        cause = "That is about the air's delay, for which the range may already be corrected"
+    elif with_waves < min(steady / 2, 1):
+        cause = f"It is {100 * share:+.0f} % of the wave height, which points to the sea-state bias"
+    elif np.sum(np.abs(difference_m - offset_m) > tolerance_m / 2) > most_beyond:
+        cause = "It varies along the pass, which points to a correction that is left out or doubled"
+    elif gates and abs(offset_m - gates * gate_m) < _SLA_TOLERANCE_M / 2:
+        cause = (
+            f"It is steady, and a gate is {gate_m:.2f} m long, which points to an "
+            f"instrument.tracking_gate that is {abs(gates):g} too {'high' if gates > 0 else 'low'}"
+        )
+    else:
+        cause = "It is steady, which points to an instrumental term that is left out or doubled"
+    return (
+        f"our sea level anomaly differs from the agency's by {offset_m:+.2f} m in the median, and "
+        f"by more than retrackers do on {100 * beyond.mean():.0f} % of the open sea. {cause}. Do "
+        "not rely on ssh_m or sla_m until you have checked that (docs/sea-level.md)"
     )

@@ -10,6 +10,7 @@ from geos3proc.arrays import Array, Floats
 from geos3proc.geometry import bounding_box, ground_speed_km_s
 from geos3proc.retracker.equations import energy_period_s, wavelength_m
 from geos3proc.retracker.quality import ACCEPTABLE, FLAGS
+from geos3proc.retracker.sea_state.sea_level import SeaLevel
 from geos3proc.settings import Settings
 
 if TYPE_CHECKING:
@@ -43,11 +44,19 @@ class Summary:
     """Along the track, from the first kept average to the last."""
     mean_wind_speed_m_s: float | None = None
     ranges: dict[str, list[float]] = field(default_factory=dict)
-    """The 5th and 95th percentiles of the smoothed height, the wind, period and wavelength."""
+    """The 5th and 95th percentiles of the smoothed height, the wind, period and wavelength,
+    and the sea level anomaly."""
+    mean_ssh_m: float | None = None
+    mean_sla_m: float | None = None
 
 
 def summarise(
-    waves: "Waves", time: Array, latitude: Floats, longitude: Floats, settings: Settings
+    waves: "Waves",
+    level: SeaLevel,
+    time: Array,
+    latitude: Floats,
+    longitude: Floats,
+    settings: Settings,
 ) -> Summary:
     """The summary of a pass, given the time and position of each row."""
     kept, flags, swh_m = waves.grades.kept, waves.flags, waves.heights.swh_m
@@ -67,6 +76,7 @@ def summarise(
         "wind_speed_m_s": wind_m_s,
         "energy_period_s": pooled.energy_period_s,
         "wavelength_m": length_m,
+        "sla_m": level.sla_m,
     }
     known = {name: values[kept & np.isfinite(values)] for name, values in along_track.items()}
 
@@ -93,9 +103,15 @@ def summarise(
         energy_period_sd_s=period_sd_s,
         anchor_swh_m=(anchor and anchor.swh_m) or None,
         length_km=length_km,
-        mean_wind_speed_m_s=float(np.nanmean(wind_m_s)) if np.isfinite(wind_m_s).any() else None,
+        mean_wind_speed_m_s=_mean(wind_m_s),
+        mean_ssh_m=_mean(level.ssh_m),
+        mean_sla_m=_mean(level.sla_m),
         ranges={name: np.percentile(x, (5, 95)).tolist() for name, x in known.items() if len(x)},
     )
+
+
+def _mean(values: Floats) -> float | None:
+    return float(np.nanmean(values)) if np.isfinite(values).any() else None
 
 
 def _length_km(time: Array, settings: Settings) -> float:

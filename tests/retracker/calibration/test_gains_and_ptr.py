@@ -74,7 +74,7 @@ def test_land_and_patches_do_not_leak_in(simulate):
 
 def test_a_short_pass_gets_the_default_pulse_and_wider_errors(simulate):
     short, long = (waves(steady(simulate, n, pulse="mixed", gains=True).path) for n in (160, 1200))
-    assert "too little open sea" in short["about"].notes[-1]
+    assert "too little open sea" in " ".join(short["about"].notes)
     assert np.median(short["swh_sd_m"]) > 1.3 * np.median(long["swh_sd_m"])
     assert np.mean(np.abs(short["swh_m"] - 3) < 2 * short["swh_sd_m"]) > 0.8
     assert np.isnan(short["skewness_smooth"]).all()

@@ -29,7 +29,7 @@ def test_spoiled_gates_are_found_and_left_out(simulate, tmp_path, fault):
     result = waves(changed(sea, tmp_path / "spoiled.parquet", fault))
     assert (result["quality"] == 3).all()
     assert result["swh_m"].mean() == pytest.approx(2, abs=0.03)
-    assert "waveforms are distorted" in result["about"].notes[-1]
+    assert "waveforms are distorted" in " ".join(result["about"].notes)
     assert not result["about"].warnings
 
 

@@ -1,5 +1,6 @@
 """The TOML mapping that says where a netCDF product keeps its waveforms (docs/products.md)."""
 
+import math
 import re
 from dataclasses import dataclass, field
 from datetime import date
@@ -11,6 +12,18 @@ from geos3proc.settings import files
 from geos3proc.settings.options import instrument_values
 
 _MOST_PER_RECORD = 10_000
+_MOST_LIKES = 8  # A longer chain of mappings has come back to its start.
+_SUM = re.compile(r"[^\s+]+( [-+] [^\s+]+)*")
+
+RANGE_TERMS = ("instrument", "doppler", "dry_troposphere", "wet_troposphere", "ionosphere")
+"""The corrections that are added to the range, beside the sea-state bias."""
+SURFACE_TERMS = (
+    *("solid_earth_tide", "pole_tide", "ocean_tide", "non_equilibrium_tide", "internal_tide"),
+    *("dynamic_atmosphere", "mean_sea_surface"),
+)
+"""Those that are subtracted from the sea surface height, to leave its anomaly."""
+OPTIONAL_TERMS = ("instrument", "doppler", "non_equilibrium_tide", "internal_tide")
+"""Those that a mapping leaves out if its range already holds them, or its agency uses none."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -46,7 +59,14 @@ class AgencyValue:
 
     variable: str
     meaning: Literal[
-        "swh", "swh_squared", "sigma0", "wind_speed", "mean_period", "distance_to_coast", "rain"
+        "swh",
+        "swh_squared",
+        "sigma0",
+        "wind_speed",
+        "mean_period",
+        "distance_to_coast",
+        "rain",
+        "sla",
     ]
     quality: list[str] = field(default_factory=list)
 
@@ -116,6 +136,10 @@ class Product:
     wind_offset_attribute: str = ""
     radar_equation: RadarEquation | None = None
     agency: list[AgencyValue] = field(default_factory=list)
+    corrections: dict[str, list[str | float]] = field(default_factory=dict)
+    ellipsoid: Literal["WGS84", "TOPEX"] = "WGS84"
+    sea_state_bias_share: float = 0.039  # that of a measured Sentinel-6 pass
+    sea_level_note: str = ""
     mode: str = ""
     pulse_limited_modes: list[int] = field(default_factory=list)
     sar_attributes: dict[str, str] = field(default_factory=dict)
@@ -153,7 +177,9 @@ class Product:
 
 def parse_product(text: str, origin: str) -> Product:
     """A checked mapping."""
-    table = _with_inherited(files.parse_toml(text, origin))
+    table = _with_inherited(files.parse_toml(text, origin), origin)
+    if isinstance(terms := table.get("corrections"), dict):
+        table["corrections"] = {name: _parse_term(name, terms[name], origin) for name in terms}
     for key, kind in (("radar_equation", RadarEquation), ("reference_gate", ReferenceGate)):
         if key in table:
             table[key] = files.record_from(kind, table[key], f"{origin}: {key}")
@@ -164,6 +190,8 @@ def parse_product(text: str, origin: str) -> Product:
     product = files.record_from(Product, table, origin)
     if not 1 <= product.waveforms_per_record <= _MOST_PER_RECORD:
         raise SettingsError(f"{origin}: waveforms_per_record must be from 1 to {_MOST_PER_RECORD}")
+    if not 0 <= product.sea_state_bias_share < 1:
+        raise SettingsError(f"{origin}: sea_state_bias_share must be from 0 to 1, such as 0.039")
     patterns = [
         *product.attributes.values(),
         *product.sar_attributes.values(),
@@ -177,12 +205,37 @@ def parse_product(text: str, origin: str) -> Product:
     return product
 
 
-def _with_inherited(table: dict[str, Any]) -> dict[str, Any]:
-    """A mapping's keys, over those of the one that it is `like`."""
+def _with_inherited(table: dict[str, Any], origin: str, depth: int = 0) -> dict[str, Any]:
+    """A mapping's keys over those of the one that it is `like`, and so too its corrections."""
     if "like" not in table:
         return table
+    if depth > _MOST_LIKES:
+        raise SettingsError(f"{origin}: its chain of `like` has no end")
     path = files.locate("products", str(table.pop("like")))
-    return files.parse_toml(files.read_text(path), path) | table
+    parent = _with_inherited(files.parse_toml(files.read_text(path), path), origin, depth + 1)
+    if all(isinstance(one.get("corrections"), dict) for one in (parent, table)):
+        table["corrections"] = parent["corrections"] | table["corrections"]
+    return parent | table
+
+
+def _parse_term(name: str, given: Any, origin: str) -> list[Any]:
+    """A correction's alternatives. A lone one needs no brackets."""
+    if name not in (terms := (*RANGE_TERMS, "sea_state_bias", *SURFACE_TERMS)):
+        raise SettingsError(f"{origin}: unknown correction {name!r}; they are {', '.join(terms)}")
+    alternatives = given if isinstance(given, list) else [given]
+    for one in alternatives:
+        is_number = type(one) in (int, float) and math.isfinite(one)
+        if not is_number and not (isinstance(one, str) and _SUM.fullmatch(one)):
+            raise SettingsError(
+                f'{origin}: {name} cannot be {one!r}; give metres, "a" or a sum such as "a + b - c"'
+            )
+    return alternatives
+
+
+def signed_names(alternative: str) -> list[tuple[int, str]]:
+    """The variables or global attributes of a sum such as "a + b - c", each with its sign."""
+    words = ["+", *alternative.split()]
+    return [(int(f"{sign}1"), name) for sign, name in zip(words[::2], words[1::2], strict=True)]
 
 
 def _parse_flag(table: Any, origin: str) -> FlagRule:

@@ -2,6 +2,7 @@
 
 import re
 from collections import defaultdict
+from dataclasses import replace
 
 import numpy as np
 
@@ -12,6 +13,7 @@ from geos3proc.io.formats import units
 from geos3proc.io.readers.frames import Frames
 from geos3proc.io.readers.product import identity
 from geos3proc.io.readers.product.contents import NetcdfFile, Variable
+from geos3proc.io.readers.product.corrections import CorrectionReader
 from geos3proc.io.readers.product.mapping import AgencyValue, FlagRule, RadarEquation
 from geos3proc.io.readers.product.recognition import SAR, Recognised
 from geos3proc.io.readers.product.records import (
@@ -41,6 +43,7 @@ _AGENCY_COLUMNS: dict[str, tuple[str, units.Units]] = {
     "mean_period": ("model_mean_period_s", {}),
     "distance_to_coast": ("distance_to_coast_km", units.METRES),
     "rain": ("rain_flag", {}),
+    "sla": ("agency_sla_m", units.METRES),
 }
 # Rain, and a high probability of it. Where a flag has higher values, they are doubts.
 _RAIN = (1, 2)
@@ -76,6 +79,10 @@ class MappedReader:
         # A product shaped (time, 20) pads a short second with records that hold nothing.
         timed = np.ones(len(power), bool) if time is None else ~np.isnat(time)
         rows = np.flatnonzero(timed | (timed.all() or (power > 0).any(axis=1)) | ~timed.any())
+        sea = np.zeros(len(power), bool)
+        sea[rows] = status[rows] == 0
+        corrections = CorrectionReader(self._contents, product, self._correction_m, sea)
+        terms = corrections.terms(latitude, self._flagged("bad_range"))
 
         def used(values: Array | None) -> Array | None:
             return None if values is None else values[rows]
@@ -103,6 +110,7 @@ class MappedReader:
             wind_offset_db=product.wind_offset_db if wind_offset_db is None else wind_offset_db,
             reference_gate=used(reference_gate),
             agency={name: values[rows] for name, values in agency.items()},
+            sea_level=replace(terms, columns={k: v[rows] for k, v in terms.columns.items()}),
             status=status[rows],
             mission=self._found.mission,
             cycle=identity.whole_number(said.get(product.cycle_attribute.lower(), "")),
@@ -222,6 +230,22 @@ class MappedReader:
                 except ShapeError as error:
                     self._warnings.append(f"{error}, so that flag is not obeyed")
         return flagged
+
+    def _correction_m(self, path: str, interpolated: bool) -> Floats | float:
+        """A correction at each waveform; NaN where it is absent, flagged or cannot be read."""
+        if (variable := self._contents.find(path)) is None:
+            return np.nan
+        declared = variable.text("units")
+        try:
+            size_m = 1 if units.is_unstated(declared) else units.unit_factor(declared, units.METRES)
+            if size_m is None:
+                raise InputError(f"the units of {variable.path}, {declared!r}, are no length")
+            at_waveforms = self._records.interpolated if interpolated else self._records.along
+            values_m = at_waveforms(variable, size_m * variable.values())
+        except InputError as error:
+            self._notes.append(f"{error}, so that correction is not used")
+            return np.nan
+        return np.where(self._flagged("bad_correction", path), np.nan, values_m)
 
     def _sigma0_scale_db(self, height_m: Floats | None) -> Floats | None:
         product, without = self._product, "there is no backscatter"

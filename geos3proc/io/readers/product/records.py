@@ -10,7 +10,7 @@ from geos3proc.io.formats import times
 from geos3proc.io.formats.units import WATTS, from_decibels, is_unstated, unit_factor
 from geos3proc.io.readers.product.contents import Axis, NetcdfFile, Variable
 from geos3proc.io.readers.product.mapping import Product
-from geos3proc.runs import Runs, changes
+from geos3proc.runs import Runs, changes, ratio
 
 _SECOND = np.timedelta64(1, "s")
 # A 1 Hz record is stamped at its first waveform or in its middle, and lasts about a second.
@@ -102,6 +102,23 @@ class WaveformIndex:
             if (row < 0).any():
                 picked[row < 0] = np.nan
         return picked
+
+    def interpolated(self, variable: Variable, values: Floats) -> Floats:
+        """As `along`, but a 1 Hz value follows its slope to the next, or else from the last."""
+        held: Floats = self.along(variable, values)
+        clock = self._clock_of(variable.axes[0]) if len(variable.axes) == 1 else None
+        if clock is None or self.time is None or len(values) >= self.size:
+            return held
+        stamps = utc_times(clock, self._product)
+        steps_s = np.diff(stamps) / _SECOND
+        slopes = ratio(np.diff(values), np.where(steps_s < 2 * _REACH_S, steps_s, 0))
+        row = self.along(variable, np.arange(len(values), dtype=float))
+        row = np.nan_to_num(row).astype(int)
+        since_s = (self.time - stamps[row]) / _SECOND
+        padded, later = np.pad(slopes, 1, constant_values=np.nan), since_s > 0
+        near, far = padded[row + later], padded[row + ~later]
+        held += np.nan_to_num(np.where(np.isnan(near), far, near) * since_s)
+        return held
 
     def _put_slowest_axis_first(self, time: Array) -> None:
         """Order (20, seconds) as (seconds, 20)."""

@@ -1,0 +1,47 @@
+"""The corrections for sea level on their way through the stages, and what to say of the result."""
+
+from collections.abc import Mapping
+
+import numpy as np
+import pyarrow as pa
+
+from geos3proc.arrays import Floats
+from geos3proc.io.store.columns import CORRECTIONS
+from geos3proc.io.store.convert import to_numpy
+from geos3proc.io.store.provenance import Provenance
+from geos3proc.retracker.sea_state.sea_level import Corrections, SeaLevel, sea_level
+from geos3proc.runs import Runs
+
+_DECIMALS = 5  # more than any product gives, and fewer than single precision would invent
+_TOO_OLD = "no sea level, as an earlier release read this input; for that, run it again"
+
+
+def corrections_of_rows(frames: pa.Table, runs: Runs) -> dict[str, Floats]:
+    """The mean corrections of each run of waveforms; NaN if any of them lacks one."""
+    return {
+        name: np.full(len(runs), np.nan)
+        if frames[name].null_count == len(frames)
+        else (runs.sum(to_numpy(frames[name])) / runs.lengths).round(_DECIMALS)
+        for name in CORRECTIONS
+    }
+
+
+def corrected(
+    surface_height_m: Floats, swh_m: Floats, columns: Mapping[str, Floats], provenance: Provenance
+) -> tuple[SeaLevel, list[str]]:
+    """The sea level of rows that have these `CORRECTIONS`, and the notes that go with it."""
+    corrections, share = Corrections(**columns), provenance.findings.get("sea_state_bias_share", 0)
+    level = sea_level(surface_height_m, swh_m, corrections, share)
+    notes = list(provenance.findings.get("sea_level_notes", [_TOO_OLD]))
+    given = np.isfinite(level.ssh_m)
+    if shared := np.count_nonzero(given & np.isnan(corrections.sea_state_bias_m)):
+        where = f" in {shared} rows" * int(shared < given.sum())
+        notes.append(
+            f"the product has no sea-state bias{where}, so it is taken as {100 * share:g} % of "
+            "the wave height"
+        )
+    expected = np.isfinite(corrections.range_correction_m + swh_m)
+    if not given.any() and np.isfinite(corrections.range_correction_m).any():
+        why = "no sea level, as it lacks a usable altitude or range"
+        notes = [why] if expected.any() else []
+    return level, notes
