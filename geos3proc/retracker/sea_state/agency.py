@@ -249,9 +249,10 @@ def sea_level_warning(difference_m: Floats, swh_m: Floats, gate_m: float) -> str
         np.median(np.abs(difference_m - predicted_m) / tolerance_m)
         for predicted_m in (offset_m, share * swh_m)
     )
+    low_m, high_m = np.quantile(swh_m, (0.1, 0.9))
     if _AIR_DELAY_M[0] < offset_m < _AIR_DELAY_M[1]:
         cause = "That is about the air's delay, for which the range may already be corrected"
-    elif with_waves < min(steady / 2, 1):
+    elif with_waves < min(steady / 2, 1) and high_m > _LEAST_SPAN * low_m:
         cause = f"It is {100 * share:+.0f} % of the wave height, which points to the sea-state bias"
     elif np.sum(np.abs(difference_m - offset_m) > tolerance_m / 2) > most_beyond:
         cause = "It varies along the pass, which points to a correction that is left out or doubled"
