@@ -4,9 +4,11 @@ import shutil
 from pathlib import Path
 
 import numpy as np
+import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
 
+import geos3proc
 from geos3proc.analysis.plots import FIGURES, canvas, gates, overview, tracker
 from geos3proc.simulator.output import sealed
 
@@ -71,7 +73,7 @@ def test_time_axes_share_their_origin(later):
     panels = {axes.get_label(): axes for axes in overview.overview(later).axes}
     whole, detail = tracker.range_noise(later).axes
     series = tracker.jitter(later).axes[0]
-    labels = {axes.get_xlabel() for axes in (panels["period"], detail, series)}
+    labels = {axes.get_xlabel() for axes in (panels["routes"], detail, series)}
     assert labels == {"seconds from 1976-02-19 12:00:00 UTC"}
     first_s = 7 * later.settings.instrument.waveform_interval_s
     assert whole.lines[0].get_xdata()[0] == pytest.approx(first_s, abs=1e-3)
@@ -86,3 +88,27 @@ def test_a_wild_time_does_not_stretch_the_axis(short, command, keep):
     command("run", "wild.bin", "--calibration", short.biases, "--keep", keep)
     axes = overview.overview(canvas.PassFolder(Path("out/wild"))).axes[0]
     assert 80 < axes.get_xlim()[1] < 100
+
+
+def test_the_overview_has_an_axis_of_latitude_or_else_of_distance(short):
+    def second_axis(waves):
+        (below,) = [child for axes in geos3proc.plot(waves).axes for child in axes.child_axes[:1]][
+            :1
+        ]
+        return below
+
+    waves = geos3proc.run(short.path)
+    latitude = second_axis(waves).xaxis
+    fourth_s = 3 * 9.6 + 0.8  # The axis starts at the first row's whole second.
+    assert latitude.get_major_formatter()(fourth_s) == f"{waves['latitude'][3].as_py():.1f}°N"
+    assert latitude.get_major_formatter()(500) == ""
+
+    place = waves.column_names.index("latitude")
+    nowhere = waves.set_column(place, waves.field(place), pa.nulls(len(waves), pa.float64()))
+    assert second_axis(nowhere).get_xlim()[1] == pytest.approx(88 * 6.55, rel=0.03)  # km
+
+
+def test_a_table_alone_has_no_empty_panel(short):
+    figure = geos3proc.plot(geos3proc.run(short.path))
+    assert all(axes.lines or axes.collections for axes in figure.axes)
+    assert "No echo is shown" in figure.get_supxlabel()

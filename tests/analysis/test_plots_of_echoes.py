@@ -155,13 +155,15 @@ def test_a_steady_sea_stays_clear_of_the_panels_top(brief, run):
     assert 1.05 < top_m / np.nanmax(waves["swh_m"] + waves["swh_sd_m"]) < 1.2
 
 
-def test_an_empty_panel_says_why(simulate, brief, run):
+def test_a_panel_that_would_be_empty_gives_way_to_the_reason(simulate, brief, run):
     def why(path):
-        return panels_of(overview(run(path)))["skewness"].texts[0].get_text()
+        figure = overview(run(path))
+        assert not panels_of(figure).keys() & {"skewness", "length", "period"}
+        return figure.get_supxlabel()
 
     assert "uncalibrated" in why(brief.path)
     level = simulate("pass.parquet", frames=600, swh_m=1.5, **SEA)
-    assert "too near the lowest seas (1.5 m)" in why(level.path)
+    assert "the height varies too little" in why(level.path)
 
 
 def test_the_calibration_is_drawn_from_the_waves_alone(coast, tmp_path):

@@ -1,8 +1,12 @@
 """The one-page overview of a pass."""
 
+from typing import Any
+
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.axis import Axis
 from matplotlib.figure import Figure
+from matplotlib.gridspec import SubplotSpec
 from matplotlib.ticker import FuncFormatter
 
 from geos3proc.analysis.plots import skewness
@@ -15,7 +19,6 @@ from geos3proc.analysis.plots.canvas import (
     RED,
     FittedWaveform,
     PassFolder,
-    explain,
 )
 from geos3proc.analysis.plots.chart import chart_around
 from geos3proc.geometry import ground_speed_km_s
@@ -32,37 +35,59 @@ _ROUTES = {
     "swh_lookup_m": ("look-up", GREEN),
     "swh_eq2_m": ("realigned", BLUE),
 }
-_BELOW = -0.65  # the second axis, in heights of the last panel
+_BELOW_PT = 38  # clear of the time axis and its label
 _REACH_S = 10  # Further from any row, as in a gap, the latitude is not known.
 
 
 def overview(folder: PassFolder) -> Figure:
-    """The sea state along the track, one waveform with its fit, and the ground track."""
+    """The sea state along the track, one waveform with its fit, and the ground track.
+
+    What the pass does not give has no panel. A line at the foot says why.
+    """
     along = AlongTrack(folder)
-    painters = {
-        "swh": wave_heights,
-        **({"wind": _wind} if along.has("wind_speed_m_s") else {"routes": _routes}),
-        **({"level": _sea_level} if along.has("ssh_m") else {}),
-        "skewness": skewness.skewness,
-        "length": skewness.wavelength,
-        **({"period": skewness.period} if skewness.pooled(along) else {}),
-    }
-    figure = folder.figure("sea state", 12, 2.5 + 1.4 * len(painters))
-    beside = ["fit", "residual", *["track"] * (len(painters) - 2)]
-    panels = figure.subplot_mosaic(
-        [list(row) for row in zip(painters, beside, strict=True)],
-        width_ratios=(2, 1),
-        height_ratios=[2] + [1] * (len(painters) - 1),
-    )
+    painters: dict[str, skewness.Painter] = {"swh": wave_heights}
+    if along.has("wind_speed_m_s"):
+        painters["wind"] = _wind
+    elif along.kept.any():
+        painters["routes"] = _routes
+    if along.has("ssh_m"):
+        painters["level"] = _sea_level
+    of_skewness, lacking = skewness.panels(along)
+    painters |= of_skewness
+
+    echo, echo_words = typical_echo(folder)
+    heights = {"fit": 2, "residual": 1} if echo else {}
+    if np.isfinite(
+        folder.column("derive", "latitude") + folder.column("derive", "longitude")
+    ).any():
+        heights["track"] = max(len(painters) - 2, 2)
+    figure = folder.figure("sea state", 12, 2.5 + 1.4 * max(len(painters), len(heights)))
+    columns = figure.add_gridspec(1, 2, width_ratios=(2, 1) if heights else (1, 1e-3))
+
+    panels = _stacked(figure, columns[0], {name: 1 + (name == "swh") for name in painters})
     for name, paint in painters.items():
         panels[name].sharex(panels["swh"])
         paint(panels[name], along)
     panels[name].set_xlabel(folder.seconds_label)
     _place_axis(panels[name], along)
-    panels["residual"].sharex(panels["fit"])
-    _waveform(panels["fit"], panels["residual"], folder)
-    _track(panels["track"], along)
+
+    panels = _stacked(figure, columns[1], heights) if heights else {}
+    if echo:
+        panels["residual"].sharex(panels["fit"])
+        echo.draw(panels["fit"], panels["residual"])
+        panels["fit"].set_title(echo_words)
+        panels["fit"].legend(loc="lower right")
+    if "track" in panels:
+        _track(panels["track"], along)
+    footnotes = [lacking, "" if echo else f"No echo is shown: {echo_words}."]
+    figure.supxlabel("\n".join(filter(None, footnotes)), size="medium", color=GREY)
     return figure
+
+
+def _stacked(figure: Figure, place: SubplotSpec, heights: dict[str, int]) -> dict[str, Axes]:
+    """Panels one above another, by name."""
+    rows = place.subgridspec(len(heights), 1, height_ratios=list(heights.values()))
+    return {name: figure.add_subplot(rows[n], label=name) for n, name in enumerate(heights)}
 
 
 def _wind(axes: Axes, along: AlongTrack) -> None:
@@ -93,19 +118,24 @@ def _place_axis(axes: Axes, along: AlongTrack) -> None:
     if not known.any():
         speed_km_s = ground_speed_km_s(along.folder.settings.instrument.altitude_m)
         scale = (lambda time_s: time_s * speed_km_s, lambda km: km / speed_km_s)
-        axes.secondary_xaxis(_BELOW, functions=scale).set_xlabel("distance along the track (km)")
+        _axis_below(axes, "distance along the track (km)", functions=scale)
         return
     time_s, latitude = along.x[known], latitude[known]
 
     def label(at_s: float, _place: int) -> str:
-        if not 0 <= at_s <= along.end_s or np.abs(time_s - at_s).min() > _REACH_S:
+        if not time_s[0] - 1 <= at_s <= time_s[-1] + 1 or np.abs(time_s - at_s).min() > _REACH_S:
             return ""
         degrees = float(np.interp(at_s, time_s, latitude))
         return f"{abs(degrees):.{1 + (np.ptp(latitude) < 2)}f}°{'S' if degrees < 0 else 'N'}"
 
-    below = axes.secondary_xaxis(_BELOW)
-    below.xaxis.set_major_formatter(FuncFormatter(label))
-    below.set_xlabel("latitude")
+    _axis_below(axes, "latitude").set_major_formatter(FuncFormatter(label))
+
+
+def _axis_below(axes: Axes, label: str, **scale: Any) -> Axis:
+    below = axes.secondary_xaxis("bottom", **scale)
+    below.spines["bottom"].set_position(("outward", _BELOW_PT))
+    below.set_xlabel(label)
+    return below.xaxis
 
 
 def _routes(axes: Axes, along: AlongTrack) -> None:
@@ -114,25 +144,11 @@ def _routes(axes: Axes, along: AlongTrack) -> None:
             axes.plot(along.line_x, along[name], color=colour, lw=0.9, label=label)
     axes.set(title="Four estimates of the height", ylabel="signed SWH (m)")
     legend_above(axes)
-    if not axes.lines:
-        explain(axes, "no usable ocean")
-
-
-def _waveform(axes: Axes, residual_axes: Axes, folder: PassFolder) -> None:
-    echo, words = typical_echo(folder)
-    if echo is None:
-        explain(axes, words)
-        axes.set_xticks([])
-        residual_axes.set_visible(False)
-        return
-    echo.draw(axes, residual_axes)
-    axes.set_title(words)
-    axes.legend(loc="lower right")
 
 
 def typical_echo(folder: PassFolder) -> tuple[FittedWaveform | None, str]:
     """The average of median misfit to the Brown-Hayne model and its title, or None and why."""
-    why = "needs realigned.parquet and fits.parquet"
+    why = "that needs the output folder of a run that kept all its stages"
     for kind in ("aligned", "unaligned") if folder.has("realign", "fit") else ():
         settings, instrument = folder.settings, folder.settings.instrument
         fits = fits_of(folder.table("fit"))
@@ -164,10 +180,6 @@ def _track(axes: Axes, along: AlongTrack) -> None:
     )
     known = np.isfinite(latitude + longitude)
     axes.set_title("Ground track" + "; × rejected" * (not along.kept.all()))
-    if not known.any():
-        explain(axes, "no positions in the input")
-        axes.set_xticks([])
-        return
     chart, kept = chart_around(latitude[known], longitude[known], (0.9, 0.9)), along.kept[known]
     x, y = chart.project(latitude[known], longitude[known])
     axes.plot(x[~kept], y[~kept], "x", color=RED, mew=0.6, zorder=2)

@@ -1,13 +1,17 @@
 """The overview's panels of skewness, and of the wavelength and period that follow from it."""
 
+from collections.abc import Callable
+
 import numpy as np
 from matplotlib.axes import Axes
 
 from geos3proc.analysis.plots.along import AlongTrack, from_zero, legend_above
-from geos3proc.analysis.plots.canvas import GREEN, GREY, explain
+from geos3proc.analysis.plots.canvas import GREEN, GREY
 from geos3proc.io.store.provenance import Provenance
 from geos3proc.runs import ratio
-from geos3proc.stages.metadata import stored_agreement, stored_summary
+from geos3proc.stages.metadata import stored_agreement
+
+Painter = Callable[[Axes, AlongTrack], None]
 
 _LENGTHS_M = (10, 30, 100, 300, 1000)
 _UNBOUNDED_M = 1e4  # off the top of the panel
@@ -18,16 +22,31 @@ def pooled(along: AlongTrack) -> bool:
     return along.folder.settings.derive.pool and along.folder.stores("derive", "skewness_smooth")
 
 
+def panels(along: AlongTrack) -> tuple[dict[str, Painter], str]:
+    """The panels that have something to show, and a sentence on those that have not."""
+    is_pooled = pooled(along)
+    found: dict[str, Painter] = {}
+    lacking = ""
+    if along.has("skewness_smooth" if is_pooled else "skewness"):
+        found["skewness"] = skewness
+    else:
+        lacking = f"No skewness, wavelength or period: {_why_no_skewness(along)}."
+    if along.has("wavelength_smooth_m" if is_pooled else "wavelength_m"):
+        found["length"] = wavelength
+    elif not lacking:
+        lacking = "No wavelength or period: the skewness is not positive."
+    if is_pooled and (along.has("energy_period_s") or along.has("model_mean_period_s")):
+        found["period"] = period
+    elif is_pooled and not lacking:
+        lacking = "No period: the skewness is not above its error."
+    return found, lacking
+
+
 def skewness(axes: Axes, along: AlongTrack) -> None:
     """The pooled skewness, or else each window's, and where it was assumed."""
     name, title = "skewness", "Skewness of the sea"
     if pooled(along):
         name = "skewness_smooth"
-    if not along.has(name):
-        axes.set(title=title, ylabel="skewness")
-        explain(axes, _why_no_skewness(along))
-        return
-    if pooled(along):
         title += f", mean over {np.nanmedian(along['skewness_smooth_km']):.0f} km"
     axes.set(title=f"{title}, ± 1 s.d.", ylabel="skewness")
     axes.axhline(0, color=GREY, lw=0.8)
@@ -42,9 +61,6 @@ def wavelength(axes: Axes, along: AlongTrack) -> None:
     """Eq. 9 of that skewness."""
     axes.set(title="Dominant wavelength (experimental), 68 % interval", ylabel="length (m)")
     name = "wavelength_smooth_m" if pooled(along) else "wavelength_m"
-    if not along.has(name):
-        explain(axes, "none without a positive skewness")
-        return
     low_m, high_m = along["wavelength_low_m"], along["wavelength_high_m"]
     if pooled(along):
         # The wavelength goes as one over the skewness, whose error is far the larger.
@@ -62,9 +78,6 @@ def period(axes: Axes, along: AlongTrack) -> None:
     along.beneath(axes, "model_mean_period_s", _model_period_label(along))
     if along.has("energy_period_s"):
         _with_error(axes, along, "energy_period_s", "energy_period_sd_s")
-    elif not axes.lines:
-        explain(axes, "none without a skewness above its error")
-        return
     from_zero(axes)
     legend_above(axes)
 
@@ -89,18 +102,13 @@ def _with_error(axes: Axes, along: AlongTrack, name: str, sd_name: str) -> None:
     _curve(axes, along, name)
 
 
-def _lowest_seas(along: AlongTrack) -> str:
-    anchor_m = stored_summary(Provenance.of(along.folder.table("derive"))).anchor_swh_m
-    return "the lowest seas" + (f" ({anchor_m:.1f} m)" if anchor_m else "")
-
-
 def _why_no_skewness(along: AlongTrack) -> str:
     """The reason that most rows give."""
     if not along.kept.any():
         return "no usable ocean"
     reasons = {
         "skewness_uncalibrated": "the instrument's own skewness is uncalibrated",
-        "skewness_assumed": f"the sea is too near {_lowest_seas(along)}, whose skewness is assumed",
+        "skewness_assumed": "the height varies too little to tell the sea's from the instrument's",
         "uneven_surface": "an uneven surface gives no skewness",
         "skewness_undefined": "the sea is too low, or its fits too poor, to show a skewness",
     }
