@@ -5,6 +5,7 @@ import shlex
 import shutil
 from pathlib import Path
 
+import netCDF4
 import numpy as np
 import pandas as pd
 import pyarrow.parquet as pq
@@ -14,7 +15,7 @@ import geos3proc
 from docs.tables import filled
 from tests.support import ROOT
 
-PAGES = {page.name: page for page in (ROOT / "README.md", *sorted(ROOT.glob("docs/*.md")))}
+PAGES = {page.name: page for page in (*ROOT.glob("*.md"), *sorted(ROOT.glob("docs/*.md")))}
 DOWNLOAD = "CS_OFFL_SIR_LRM_1B_20221214T020321_20221214T020524_E001.nc"
 
 
@@ -40,13 +41,30 @@ def test_tables_are_current_and_links_lead_somewhere(name):
 
 
 @pytest.fixture
-def download(simulate):
+def download(simulate, tmp_path):
     """A simulated stand-in for the measured pass of the docs, at its place and time."""
     sea = simulate("pass.parquet", instrument="cryosat2", frames=300, swh_m=2.2, skewness=0.1)
     frames = pq.read_table(sea.path).to_pandas()
-    frames["time"] += pd.Timestamp("2022-12-14T02:04Z") - frames["time"][0]
-    frames["latitude"], frames["longitude"] = np.linspace(72.1, 71.3, len(frames)), 40.2
-    return frames.to_parquet()
+    start_s = (pd.Timestamp("2022-12-14T02:04") - pd.Timestamp("2000")).total_seconds()
+    along = np.arange(len(frames))
+    variables = {
+        "time_20_ku": start_s + (frames["time"] - frames["time"][0]).dt.total_seconds(),
+        "lat_20_ku": np.linspace(72.1, 71.3, len(frames)),
+        "lon_20_ku": 40.2,
+        "window_del_20_ku": frames["range_m"] / 149896229,
+        "alt_20_ku": np.polyval(np.polyfit(along, frames["range_m"], 2), along) + 7,
+        "mod_dry_tropo_cor_01": -2.3,
+        "mod_wet_tropo_cor_01": -0.05,
+        "iono_cor_gim_01": -0.01,
+    }
+    with netCDF4.Dataset(path := tmp_path / "stand-in.nc", "w") as dataset:
+        dataset.createDimension("time", len(frames))
+        dataset.createDimension("gate", 128)
+        power = dataset.createVariable("pwr_waveform_20_ku", "f4", ("time", "gate"))
+        power[:] = frames.filter(like="gate_").to_numpy()
+        for name, values in variables.items():
+            dataset.createVariable(name, "f8", "time")[:] = np.asarray(values)
+    return path.read_bytes()
 
 
 def follow(name, command):
@@ -75,17 +93,18 @@ def test_the_readme_can_be_followed(command, download):
     printed = follow("README.md", command)
     assert has_the_form_shown(*printed["run sample_data/pass.bin"])
     assert has_the_form_shown(*printed["plot out/pass"])
-    assert set(pd.read_csv("waves.csv")["mission"]) == {"geos3", "cryosat2"}
+    assert set(pd.read_csv("waves.csv")["mission"]) == {"geos3", "CryoSat-2"}
 
 
 def test_the_first_run_can_be_followed(command, download):
     Path("downloads").mkdir()
     Path("downloads", DOWNLOAD).write_bytes(download)
     printed = follow("first-run.md", command)
-    assert [line.split()[0] for line in printed] == ["run", "plot", "export", "plot", "compare"]
-    for line in list(printed)[1:4]:
+    assert " ".join(line.split()[0] for line in printed) == "run plot export plot plot compare"
+    for line in list(printed)[1:5]:
         assert has_the_form_shown(*printed[line]), line
     assert pd.read_csv("barents.csv")["swh_m"].mean() == pytest.approx(2.2, abs=0.1)
+    assert pd.read_csv("barents.csv")["ssh_m"].mean() == pytest.approx(9.45, abs=0.1)
     (pair,) = pq.read_table("pairs.parquet").to_pylist()
     assert pair["swh_m"] == pytest.approx(pair["reference_swh_m"], abs=0.1)
 
