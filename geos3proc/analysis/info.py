@@ -13,7 +13,7 @@ from geos3proc.analysis.listing import summary_lines
 from geos3proc.analysis.report import Lines, block, calibration_lines, sea_state_lines, title
 from geos3proc.analysis.select import Box
 from geos3proc.errors import InputError, NoMemoryError, import_extra
-from geos3proc.io.formats.netcdf import NETCDF_LOCK
+from geos3proc.io.formats.netcdf import NETCDF_LOCK, open_on_disk
 from geos3proc.io.formats.packed import open_file
 from geos3proc.io.store.columns import WAVES
 from geos3proc.io.store.convert import to_numpy
@@ -183,10 +183,10 @@ def _netcdf_export_lines(path: Path) -> Lines:
         return []
     netcdf = import_extra("netCDF4", "netcdf", f"{path}: reading netCDF")
     try:
-        with NETCDF_LOCK, netcdf.Dataset(path.absolute()) as dataset:
+        with NETCDF_LOCK, open_on_disk(netcdf, path) as dataset:
             attributes, columns = vars(dataset), list(dataset.variables)
             rows = max(map(len, dataset.dimensions.values()), default=0)
-    except (OSError, RuntimeError, UnicodeError) as error:
+    except (OSError, RuntimeError, UnicodeError, AttributeError) as error:
         raise InputError(f"{path}: the netCDF file is cut short or damaged") from error
     version, program = attributes.get("geos3proc_format_version"), attributes.get("product_version")
     simulated = "simulated" in attributes.get("source", "")

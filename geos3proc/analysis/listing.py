@@ -11,7 +11,7 @@ import pyarrow as pa
 
 from geos3proc.analysis.report import Lines, block, describe_agreement
 from geos3proc.analysis.select import Archive, Selection
-from geos3proc.analysis.select.archive import Progress, pass_label
+from geos3proc.analysis.select.archive import Progress, files_named, pass_label
 from geos3proc.arrays import Floats
 from geos3proc.errors import InputError
 from geos3proc.io.store.convert import to_numpy
@@ -78,7 +78,8 @@ def list_passes(
     roots = [path.parent if path.name == SUMMARY_NAME else path for path in paths]
     summaries = []
     for path in paths:
-        summaries += [path] if path.name == SUMMARY_NAME else sorted(path.rglob(SUMMARY_NAME))
+        below = [path] if path.name == SUMMARY_NAME else files_named(SUMMARY_NAME, path)
+        summaries += sorted(map(Path, below))
     recorded, unreadable = [], []
     for summary in summaries:
         try:
@@ -89,7 +90,7 @@ def list_passes(
     searched = [
         root
         for root in roots
-        if root / SUMMARY_NAME not in summaries or any(root.rglob(FILE_NAMES["derive"]))
+        if root / SUMMARY_NAME not in summaries or any(files_named(FILE_NAMES["derive"], root))
     ]
     archive = Archive(searched, selection, progress)
     peaks = []

@@ -1,7 +1,8 @@
 """The check of a public function's arguments against its signature, made once for them all.
 
 A value that plainly stands for the declared type is converted: numpy's numbers and arrays, a number
-in text, any path, a data frame. A type that is named only in quotes is left to the function.
+in text, any path (with `~` expanded), a data frame. A type that is named only in quotes is left
+to the function.
 """
 
 import difflib
@@ -21,6 +22,7 @@ import numpy as np
 import pyarrow as pa
 
 from geos3proc.errors import InputError, SettingsError
+from geos3proc.io.locations import local_path
 
 Arguments = ParamSpec("Arguments")
 Returned = TypeVar("Returned")
@@ -125,7 +127,7 @@ def _converted(value: Any, kind: Any, subject: str) -> Any:
         return _as_number(value, kind)
     elif kind is Path:
         _require(is_path(value))
-        return Path(os.fsdecode(value))
+        return Path(local_path(os.fsdecode(value)))
     elif kind is pa.Table:
         _require(is_table(value))
         return as_table(value, subject)
@@ -148,6 +150,8 @@ def _as_any_of(value: Any, kinds: Sequence[Any], subject: str) -> Any:
     pieces_of_text = isinstance(value, list | tuple) and all(isinstance(x, str) for x in value)
     if pieces_of_text and str in kinds and Sequence[float] in kinds:
         return value
+    if Path in kinds and isinstance(value, str):
+        value = local_path(value)
     for kind in kinds:
         try:
             return _converted(value, kind, subject)

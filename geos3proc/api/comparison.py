@@ -13,6 +13,7 @@ import pyarrow as pa
 from geos3proc.api.arguments import as_table, is_path, is_table
 from geos3proc.api.common import PathLike, warn_and_raise
 from geos3proc.errors import SettingsError
+from geos3proc.io.locations import local_path
 
 if TYPE_CHECKING:
     import xarray
@@ -81,7 +82,7 @@ def _sources(given: Any, argument: str, *, several: bool = True) -> "list[DataSo
     from geos3proc.analysis.compare.netcdf import from_xarray
 
     if is_path(given):
-        return [Path(os.fsdecode(given))]
+        return [Path(local_path(os.fsdecode(given)))]
     if xarray := sys.modules.get("xarray"):  # Nobody has a dataset without it.
         if isinstance(given, xarray.DataArray):
             given = given.to_dataset(name=given.name or "unnamed")

@@ -3,7 +3,7 @@
 import contextlib
 import os
 import tempfile
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Literal, NamedTuple, Unpack
@@ -67,13 +67,15 @@ def run(
     force: bool = False,
     ranges: bool = False,
     jobs: int = 1,
+    exclude: str | Sequence[str] = (),
     **choices: Unpack[ProcessingOptions],
 ) -> pa.Table:
     """The waves table of a pass file; of a folder, or a list of files and zips, their rows joined.
 
     With `output`, that folder is brought up to date as the command would, and an input that fails
     is an `InputError` once the rest are done. Without, nothing is written, and it is a
-    `UserWarning` unless all fail. More `jobs` than one are worker processes.
+    `UserWarning` unless all fail. More `jobs` than one are worker processes. Files and folders that
+    match a pattern in `exclude` are passed over.
     """
     options = gather_options(**choices)
     if jobs < 1:
@@ -91,10 +93,11 @@ def run(
     from geos3proc.archive import batch
     from geos3proc.archive.jobs import Job
 
+    exclude = [exclude] if isinstance(exclude, str) else exclude
     workers = batch.Workers(jobs, in_this_process=jobs == 1)
     if output is None:
         with tempfile.TemporaryDirectory() as scratch:
-            plan = batch.plan(paths, Job(Path(), Path(scratch), options, keep_all=False))
+            plan = batch.plan(paths, Job(Path(), Path(scratch), options, keep_all=False), exclude)
             # Inputs of one name may be run together, as no folder is kept.
             numbered = [
                 replace(job, folder=Path(scratch, str(number)), refusal=None)
@@ -104,7 +107,7 @@ def run(
         warn_or_raise(done.warnings, done.failures, all_failed=not done.waves)
     else:
         template = Job(Path(), Path(output), options, keep == "all", force, ranges=ranges)
-        done = _run_plan(batch.plan(paths, template), Path(output), workers, paths)
+        done = _run_plan(batch.plan(paths, template, exclude), Path(output), workers, paths)
         warn_and_raise(done.warnings, done.failures)
     return _joined(done.waves)
 
@@ -169,7 +172,7 @@ def _run_plan(plan: "Plan", root: Path, workers: "Workers", paths: list[Path]) -
     if all(result.wrong_settings for result in results.values()):
         raise SettingsError(results[plan.jobs[0].path].reason)
 
-    done = _Processed([], plan.unread_data_warnings(), [])
+    done = _Processed([], plan.unread_data_warnings() + summary.warnings, [])
     for job in plan.jobs:
         result = results[job.path]
         if result.waves is None:

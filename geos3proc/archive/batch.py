@@ -23,12 +23,15 @@ from geos3proc.archive.jobs import (
     stored_waves,
     update_failure_note,
 )
+from geos3proc.archive.locks import locked
 from geos3proc.errors import SettingsError
 from geos3proc.io.formats.packed import is_member
+from geos3proc.io.store.files import blaming
 from geos3proc.io.store.provenance import SUMMARY_NAME, printable
 from geos3proc.settings import Options
 
 _MOST_NAMED = 20  # files passed over
+_NO_LOCKS = "its file system has no file locking (flock), so never let two runs write there at once"
 
 
 @dataclass(frozen=True)
@@ -66,7 +69,7 @@ class Plan:
         return lines
 
 
-def plan(inputs: Sequence[Path], template: Job) -> Plan:
+def plan(inputs: Sequence[Path], template: Job, exclude: Sequence[str] = ()) -> Plan:
     """A job like the template for each pass, below the template's folder. Nothing is written."""
     root = template.folder
     if root.exists() and not root.is_dir():
@@ -74,7 +77,7 @@ def plan(inputs: Sequence[Path], template: Job) -> Plan:
     rows = summary.read_rows(root)
     known = {row["input"] for row in rows}
     index = BundleIndex(root, template.options)
-    found = search(inputs, index, root, known)
+    found = search(inputs, index, root, known, exclude)
     superseded = _superseded(known, found.passes, set(inputs))
     earlier = {row["output"]: row for row in rows if row["input"] not in superseded}
     jobs = []
@@ -133,6 +136,8 @@ class SummaryUpdate:
         self._root, self._plan = root, plan
         self._rows: list[summary.Row] = []
         self._unrelated_failures: list[summary.Row] = []
+        self.warnings: list[str] = []
+        """Of the output folder, once the summary is saved."""
 
     @property
     def rows(self) -> list[summary.Row]:
@@ -152,6 +157,10 @@ class SummaryUpdate:
         if self.rows:
             self._plan.index.save()
             summary.update(self._root, self._rows, self._unrelated_failures, self._plan.superseded)
+        if any(row["state"] == "done" for row in self._rows):
+            with blaming(self._root), locked(self._root, f".{SUMMARY_NAME}.lock") as has_locks:
+                if not has_locks:
+                    self.warnings.append(f"{self._root}: {_NO_LOCKS}")
 
 
 def execute(jobs: list[Job], workers: Workers) -> Generator[tuple[Job, JobResult], None, None]:

@@ -5,8 +5,8 @@ import hashlib
 import json
 import os
 from collections import defaultdict
-from collections.abc import Container, Iterable, Iterator
-from pathlib import Path
+from collections.abc import Container, Iterable, Iterator, Sequence
+from pathlib import Path, PurePath
 from typing import Any
 
 from geos3proc.errors import InputError
@@ -16,6 +16,7 @@ from geos3proc.io.readers.containers import (
     SearchResult,
     is_hidden,
     is_netcdf_name,
+    is_unfinished,
     measurement_file,
     sift,
 )
@@ -25,7 +26,6 @@ from geos3proc.settings import Options
 from geos3proc.version import __version__
 
 INDEX_NAME = ".bundles.json"
-_BEING_COPIED = (".part", ".partial", ".tmp", ".crdownload", ".filepart")
 
 
 class BundleIndex:
@@ -88,20 +88,26 @@ def find_passes(
 
 
 def search(
-    inputs: Iterable[Path], index: BundleIndex, skip: Path | None, known: Container[str]
+    inputs: Iterable[Path],
+    index: BundleIndex,
+    skip: Path | None,
+    known: Container[str],
+    exclude: Sequence[str] = (),
 ) -> SearchResult:
     """Each pass once, and what was passed over.
 
-    A file that is named is always taken. In a folder, hidden files, `skip`, and what is plainly
-    not a pass are passed over. What cannot be looked at, or is `known` to have been a pass, is
-    taken, so that its failure is reported.
+    A file that is named is taken unless `exclude` matches it. In a folder, hidden files, `skip`,
+    and what is plainly not a pass are passed over. What cannot be looked at, or is `known` to have
+    been a pass, is taken, so that its failure is reported.
     """
     inputs = list(inputs)
     named = {absolute_name(path) for path in inputs}
     result, seen = SearchResult(), set()
     for given in inputs:
         searched = given.is_dir()
-        for path, below in _walk(given, skip) if searched else [(given, Path())]:
+        if is_excluded(given, exclude, given.parent if searched else Path()):
+            continue
+        for path, below in _walk(given, skip, exclude) if searched else [(given, Path())]:
             if (name := absolute_name(path)) in seen:
                 continue
             seen.add(name)
@@ -113,11 +119,20 @@ def search(
                 taken = name in named or name in known or bool(product_name(path.parent))
                 found = index.sift(path, named=taken)
                 for member in [member for member in found.passes if member != path]:
-                    if absolute_name(member) in seen:
+                    if absolute_name(member) in seen or is_excluded(member, exclude, path):
                         del found.passes[member]
                     seen.add(absolute_name(member))
                 result.add(found, below)
     return result
+
+
+def is_excluded(path: PurePath, patterns: Sequence[str], top: PurePath) -> bool:
+    """Whether a pattern matches the end of a path, or that of a folder between it and `top`."""
+    if not patterns:
+        return False
+    between = [part for part in (path, *path.parents) if len(part.parts) > len(top.parts)]
+    patterns = [pattern for pattern in patterns if PurePath(pattern).parts]
+    return any(part.match(pattern) for part in between for pattern in patterns)
 
 
 def absolute_name(path: Path) -> str:
@@ -148,7 +163,9 @@ def passes_by_folder(passes: dict[Path, Path]) -> dict[Path, list[Path]]:
     return assigned
 
 
-def _walk(top: Path, skip: Path | None) -> Iterator[tuple[Path, Path | None]]:
+def _walk(
+    top: Path, skip: Path | None, exclude: Sequence[str]
+) -> Iterator[tuple[Path, Path | None]]:
     """Each file with the folder that its output goes into, or None if it is surely no pass."""
     real_top = top.resolve()
     entered = {skip.resolve()} - {real_top} if skip else set()
@@ -161,22 +178,27 @@ def _walk(top: Path, skip: Path | None) -> Iterator[tuple[Path, Path | None]]:
             subfolders.clear()
             continue
         entered.add(real)
-        subfolders[:] = sorted(name for name in subfolders if not is_hidden(name))
-        names = sorted(name for name in names if not is_hidden(name))
+        beside = set(names)
+        subfolders[:], names = (
+            sorted(n for n in found if not (is_hidden(n) or is_excluded(folder / n, exclude, top)))
+            for found in (subfolders, names)
+        )
+        subfolders[:] = [name for name in subfolders if not name.endswith(".download")]  # Safari's
         if product_name(folder) and (any(map(is_netcdf_name, names)) or not subfolders):
             measurements = measurement_file(folder, names)
-            yield folder / measurements, below.parent
+            arriving = any(is_unfinished(name) and ".nc" in name for name in names)
+            yield folder / measurements, None if arriving else below.parent
             yield from ((folder / name, None) for name in names if name != measurements)
         else:
             for path in (folder / name for name in names):
-                yield path, below if _may_be_pass(path) else None
+                yield path, below if _may_be_pass(path, beside) else None
     for path in (Path(error.filename) for error in unreadable):
         yield path, path.relative_to(top).parent
 
 
-def _may_be_pass(path: Path) -> bool:
+def _may_be_pass(path: Path, beside: Container[str]) -> bool:
     special = os.path.exists(path) and not os.path.isfile(path)
-    return not (special or path.name.endswith(_BEING_COPIED))
+    return not (special or is_unfinished(path.name, beside))
 
 
 def _is_beside_measurements(path: Path, named: Container[str]) -> bool:

@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Literal
 
+import numpy as np
 import pyarrow as pa
 
 from geos3proc.archive.locks import LOCK_NAME, locked
@@ -19,6 +20,7 @@ from geos3proc.errors import (
     SettingsError,
     for_lack_of_memory,
 )
+from geos3proc.io.store.convert import to_numpy
 from geos3proc.io.store.files import (
     PARTIAL_SUFFIX,
     blaming,
@@ -28,6 +30,7 @@ from geos3proc.io.store.files import (
 )
 from geos3proc.io.store.provenance import FAILED_NAME, FILE_NAMES, Provenance, Source, printable
 from geos3proc.settings import STAGES, Options
+from geos3proc.stages.metadata import stored_summary
 from geos3proc.stages.pipeline import advance, checked_provenance, read_pass, stages_from
 from geos3proc.version import __version__
 
@@ -286,7 +289,22 @@ def _first_table(needed: str, current: list[str], job: Job) -> pa.Table:
     if job.alone:
         provenance = Provenance.of(table)
         job.options.require_match(provenance.settings, provenance.mission)
+    if job.previous_input and not job.force and _holds_another_pass(job, table):
+        raise InputError(
+            f"{job.folder} holds the results of another pass, {job.previous_input}; run the "
+            "folder that holds both, or give another -o, or --force to replace them"
+        )
     return table
+
+
+def _holds_another_pass(job: Job, frames: pa.Table) -> bool:
+    """Whether the folder's results are of another time, and so no version of these."""
+    time = to_numpy(frames["time"])
+    time, waves = time[~np.isnat(time)], _stored(job, ["derive"]).get("derive")
+    if not (waves and len(time) and (span := stored_summary(waves)).start and span.end):
+        return False
+    start, end = (np.datetime64(text.rstrip("Z")) for text in (span.start, span.end))
+    return bool(time.max() < start or time.min() > end)
 
 
 def _ranges(debiased: pa.Table, options: Options) -> pa.Table | None:

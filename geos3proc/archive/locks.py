@@ -1,22 +1,28 @@
 """Locks that the kernel drops when their process dies, so that none is ever left behind."""
 
 import contextlib
+import errno
 import fcntl
 import os
 from collections.abc import Iterator
 from pathlib import Path
 
 LOCK_NAME = ".geos3proc.lock"
+# As from Lustre mounted without `flock`, NFS with no lock service, and some FUSE file systems.
+_NO_LOCKING = (errno.ENOSYS, errno.ENOLCK, errno.EOPNOTSUPP, errno.ENOTSUP, errno.EINVAL)
 
 
 @contextlib.contextmanager
-def locked(folder: Path, name: str = LOCK_NAME) -> Iterator[None]:
-    """Hold a folder's lock, waiting for any other holder. Makes the folder if need be."""
+def locked(folder: Path, name: str = LOCK_NAME) -> Iterator[bool]:
+    """Hold a folder's lock, waiting for any other holder. Makes the folder if need be.
+
+    Gives False, and holds nothing, on a file system that has no locks.
+    """
     path = folder / name
     while (descriptor := _acquire(path)) is None:
         pass
     try:
-        yield
+        yield _lock(descriptor)  # It is ours already, so this does not wait.
     finally:
         path.unlink(missing_ok=True)
         os.close(descriptor)
@@ -33,9 +39,19 @@ def _acquire(path: Path) -> int | None:
         return None
     with contextlib.ExitStack() as unless_kept:
         unless_kept.callback(os.close, descriptor)
-        fcntl.flock(descriptor, fcntl.LOCK_EX)
+        _lock(descriptor)
         with contextlib.suppress(FileNotFoundError):
             if os.path.samestat(os.fstat(descriptor), path.stat()):
                 unless_kept.pop_all()
                 return descriptor
     return None
+
+
+def _lock(descriptor: int) -> bool:
+    try:
+        fcntl.flock(descriptor, fcntl.LOCK_EX)
+    except OSError as error:
+        if error.errno not in _NO_LOCKING:
+            raise
+        return False
+    return True

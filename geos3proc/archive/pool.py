@@ -2,6 +2,7 @@
 
 import contextlib
 import gc
+import math
 import multiprocessing
 import os
 import signal
@@ -9,8 +10,9 @@ import sys
 import threading
 import time
 from collections import deque
-from collections.abc import Generator, Sequence
+from collections.abc import Generator, Iterator, Sequence
 from multiprocessing.connection import Connection, wait
+from pathlib import Path
 
 from geos3proc.archive.jobs import Job, JobResult, already_current, process
 from geos3proc.io.store.memory import reuse_freed_memory
@@ -20,15 +22,37 @@ _GRACE_S = 2.0
 _STARTED = "started"
 
 
-def usable_cpus() -> int:
-    """How many processors this process may run on."""
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+def usable_cpus(root: Path = Path("/")) -> int:
+    """How many processors this process may run on, and keep busy within a container's quota."""
+    cpus = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    return min([cpus, *map(math.ceil, _cpu_quotas(root))])
+
+
+def _cpu_quotas(root: Path) -> Iterator[float]:
+    """In processors, those of this process's control group and of the groups above it."""
+    try:
+        lines = (root / "proc/self/cgroup").read_text().splitlines()
+    except (OSError, ValueError):
+        return
+    for _, controllers, path in (line.split(":", 2) for line in lines):
+        # Version 2 names no controllers, and has both numbers in one file.
+        names = ("cpu.cfs_quota_us", "cpu.cfs_period_us") if controllers else ("cpu.max",)
+        for group in (own := Path(path.lstrip("/")), *own.parents):
+            folder = root / "sys/fs/cgroup" / controllers / group
+            with contextlib.suppress(OSError, ValueError):  # No limit is "max", or -1.
+                text = " ".join((folder / name).read_text() for name in names)
+                quota_us, period_us = map(int, text.split())
+                if quota_us > 0:
+                    yield quota_us / period_us
 
 
 def run_in_processes(
     jobs: Sequence[Job], processes: int, timeout_s: float
 ) -> Generator[tuple[Job, JobResult], None, None]:
     """Each job with its result, as they finish."""
+    if multiprocessing.current_process().daemon:  # A pool's worker, which may start no other.
+        yield from ((job, process(job)) for job in jobs)
+        return
     if len(jobs) > 1:
         with contextlib.suppress(ImportError):  # A worker that needs it will say what is wrong.
             import scipy.special  # noqa: F401  Imported once here, it is shared by every fork.

@@ -1,5 +1,6 @@
 """Options that several commands share, and how progress and errors are printed."""
 
+import os
 import sys
 from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
@@ -9,13 +10,20 @@ import click
 from click.shell_completion import CompletionItem
 
 from geos3proc.errors import SettingsError
+from geos3proc.io.locations import local_path
 
 Command = TypeVar("Command", bound=Callable[..., Any])
 Item = TypeVar("Item")
 Completer = Callable[[click.Context, click.Parameter, str], list[CompletionItem]]
 
+
+class _LocalPath(click.Path):
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
+        return super().convert(local_path(os.fsdecode(value)), param, ctx)
+
+
 # Whether a path exists or may be read is the input's failure (1), not a usage error (2).
-PATH = click.Path(path_type=Path, readable=False)
+PATH = _LocalPath(path_type=Path, readable=False)
 
 
 def complain(level: str, message: str) -> None:

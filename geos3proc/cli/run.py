@@ -38,6 +38,12 @@ _STANDARD_INPUT = Path("-")
     metavar="FILE",
     help="Read the inputs' names from FILE, one to a line or ended by NUL; - is standard input.",
 )
+@click.option(
+    "--exclude",
+    multiple=True,
+    metavar="PATTERN",
+    help="Pass over the files and folders that match, such as 'old' or '*_IPS_*'. May be repeated.",
+)
 @shared_options(*PROCESSING, *READING)
 @click.option(
     "--keep",
@@ -76,6 +82,7 @@ def run(
     inputs: tuple[Path, ...],
     root: Path,
     files_from: IO[bytes] | None,
+    exclude: tuple[str, ...],
     keep: str,
     ranges: bool,
     force: bool,
@@ -103,7 +110,7 @@ def run(
     options = gather_options(**choices)
     paths = _input_paths(inputs, files_from)
     template = Job(Path(), root, options, keep_all=keep == "all", force=force, ranges=ranges)
-    plan = batch.plan(paths, template)
+    plan = batch.plan(paths, template, exclude)
     jobs, workers = plan.jobs, batch.Workers(processes, timeout_s, scheduler)
     if errors := batch.calibration_errors(jobs, options, workers):
         for line in errors:
@@ -131,6 +138,8 @@ def run(
             complain("error", str(error))
             summary_failed = True
 
+    for line in summary.warnings:
+        complain("warning", line)
     if as_json or not quiet:
         _print_totals(plan, summary.rows, as_json=as_json)
     if summary_failed or any(row["state"] == "failed" for row in summary.rows):

@@ -109,9 +109,9 @@ def files_in(source: DataSource, *, every: bool = False) -> list[DataSource]:
 
 def _files_below(folder: Path) -> list[Path]:
     """Those that its user sees, at any depth. A link to a folder is not followed."""
-    files = []
-    for entry in folder.iterdir():
-        if containers.is_hidden(entry.name):
+    files, names = [], set(os.listdir(folder))
+    for entry in map(folder.joinpath, names):
+        if containers.is_hidden(entry.name) or containers.is_unfinished(entry.name, names):
             continue
         if not entry.is_dir():
             files.append(entry)

@@ -13,7 +13,7 @@ from geos3proc.analysis.export.rows import ExportDescription, ExportRows
 from geos3proc.analysis.select.tables import COORDINATES
 from geos3proc.arrays import Array
 from geos3proc.errors import InputError, import_extra
-from geos3proc.io.formats.netcdf import NETCDF_LOCK
+from geos3proc.io.formats.netcdf import NETCDF_LOCK, open_on_disk
 from geos3proc.io.store.columns import WAVES
 from geos3proc.io.store.convert import to_numpy
 from geos3proc.io.store.provenance import FORMAT_VERSION, utc_now
@@ -120,7 +120,7 @@ def write_netcdf(rows: ExportRows, path: Path) -> None:
         waiting.seek(0)
         batches = pa.ipc.open_stream(waiting, options=pa.ipc.IpcReadOptions(use_threads=False))
         try:
-            with NETCDF_LOCK, netcdf.Dataset(path, "w") as dataset:
+            with NETCDF_LOCK, open_on_disk(netcdf, path, "w") as dataset:
                 _define(dataset, _variables(rows.schema.names, wide))
                 for batch in batches:
                     start = len(dataset.dimensions[_DIMENSION])

@@ -14,6 +14,7 @@ from geos3proc.analysis.select.selection import Selection
 from geos3proc.analysis.select.summaries import Summaries, last_change_ns
 from geos3proc.analysis.select.tables import COORDINATES, is_one_pass, require_column
 from geos3proc.errors import InputError
+from geos3proc.io.readers.containers import is_system_folder
 from geos3proc.io.store.columns import WAVES, with_added_columns
 from geos3proc.io.store.files import blaming, last_failure, open_parquet
 from geos3proc.io.store.provenance import (
@@ -157,9 +158,8 @@ class Archive:
                 continue
             errors: list[OSError] = []
             below = [
-                os.path.join(folder, _WAVES_NAME)[len(real) :].lstrip("/")
-                for folder, _, names in os.walk(real, onerror=errors.append)
-                if _WAVES_NAME in names
+                path[len(real) :].lstrip("/")
+                for path in files_named(_WAVES_NAME, real, errors.append)
             ]
             self.failures += [f"{error.filename}: {error.strerror}" for error in errors]
             if not below and not errors:
@@ -225,6 +225,18 @@ class Archive:
         if path not in self._unreadable:
             self._unreadable.add(path)
             self.failures.append(line)
+
+
+def files_named(
+    name: str,
+    top: str | Path,
+    on_error: Callable[[OSError], None] | None = None,
+) -> Iterator[str]:
+    """Those below a folder, but for any in a system's own folders, such as a recycle bin."""
+    for folder, subfolders, names in os.walk(top, onerror=on_error):
+        subfolders[:] = [below for below in subfolders if not is_system_folder(below)]
+        if name in names:
+            yield os.path.join(folder, name)
 
 
 def why_satellite_is_unknown(mission: str) -> str:

@@ -2,6 +2,7 @@
 
 import io
 import math
+import os
 import re
 import threading
 from collections.abc import Callable, Iterator, Mapping
@@ -29,15 +30,24 @@ def library_failures(size_bytes: int) -> Iterator[None]:
     np.empty(_LIBRARY_BYTES, np.uint8)  # With no room at all, HDF5 may crash.
     try:
         yield
-    except (OSError, RuntimeError) as error:
+    except (OSError, RuntimeError, AttributeError) as error:
+        if isinstance(error, AttributeError) and not str(error).startswith("NetCDF:"):
+            raise  # Ours. The library's is for an attribute that it cannot read.
         # Raises MemoryError if there is no room for the data, a packed and an unpacked chunk.
         np.empty(3 * (size_bytes + _LIBRARY_BYTES), np.uint8)
         raise InputError(_DAMAGED) from error
 
 
+def open_on_disk(netcdf: Any, path: Path, mode: str = "r") -> Any:
+    """A `netCDF4.Dataset`, whatever bytes its path holds. The library takes only valid text."""
+    return netcdf.Dataset(os.fsencode(path.absolute()).decode("latin-1"), mode, encoding="latin-1")
+
+
 def open_root(source: Path | bytes) -> Any:
     """The `netCDF4.Dataset` of a whole file, on disk or in memory."""
     netcdf = import_extra("netCDF4", "netcdf", "reading netCDF")
+    if isinstance(source, Path) and re.search("[\udc80-\udcff]", str(source.absolute())):
+        source = source.read_bytes()  # xarray would fail as it asks the library for the path.
     if isinstance(source, Path):
         root = netcdf.Dataset(source.absolute())
     else:

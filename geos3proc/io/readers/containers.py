@@ -2,8 +2,9 @@
 
 import io
 import os
+import re
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Container, Iterable
 from dataclasses import dataclass, field
 from pathlib import Path, PurePosixPath
 
@@ -18,18 +19,31 @@ from geos3proc.io.formats.packed.compression import (
     worst,
 )
 from geos3proc.io.formats.packed.names import (
-    PRODUCT_FILES,
     lone_pass_name,
     named_as_bundle,
     pass_name,
     product_name,
     uncompressed_name,
+    usual_measurements,
 )
 from geos3proc.io.readers.kinds import HEAD_BYTES, begins_like_pass, looks_like_data
 from geos3proc.settings import Options
 
 _DOCUMENT_SUFFIXES = (".npz", ".xlsx", ".xlsm", ".ods")
 _DOCUMENT_MEMBERS = {"[Content_Types].xml", "META-INF/manifest.xml"}  # Office, OpenDocument
+# Those of Linux, Windows, macOS, Synology, QNAP and NetApp. Many hold deleted or older files.
+_SYSTEM_FOLDER = re.compile(
+    r"lost\+found|\$recycle\.bin|recycler|system volume information|__macosx|temporary items"
+    r"|network trash folder|[#@]recycle|@(eadir|tmp|sharebin|recently-snapshot)|[#~.]snapshots?"
+    r"|\.(zfs|trash.*|recycle|stversions)",
+    re.IGNORECASE,
+)
+_UNFINISHED = (
+    *(".part", ".partial", ".tmp", ".filepart", ".incomplete"),
+    *(".crdownload", ".download", ".opdownload", ".aria2", ".lftp-pget-status"),
+)
+# aria2, lftp and Firefox give a download its final name at once, and keep one of these beside it.
+_BESIDE_UNFINISHED = (".aria2", ".lftp-pget-status", ".part")
 
 
 @dataclass
@@ -103,7 +117,7 @@ def sift(
 
 def measurement_file(product: Path, names: Iterable[str]) -> str:
     """Which of a product's files has the waveforms, or should have."""
-    usual = PRODUCT_FILES[Path(product_name(product) or "").suffix.lower()]
+    usual = usual_measurements(product) or ""
 
     def rank(name: str) -> tuple[bool, bool, str]:
         # Some baselines name it for the product, beside a reduced copy.
@@ -119,7 +133,18 @@ def is_netcdf_name(name: str) -> bool:
 
 def is_hidden(name: str) -> bool:
     """Whether a file or a folder is one that its user does not see."""
-    return name.startswith(".") or name == "__MACOSX"
+    return name.startswith(".") or is_system_folder(name)
+
+
+def is_system_folder(name: str) -> bool:
+    """Whether a system or a file server keeps a folder of this name for itself."""
+    return bool(_SYSTEM_FOLDER.fullmatch(name))
+
+
+def is_unfinished(name: str, beside: Container[str] = ()) -> bool:
+    """Whether a file is still being fetched or copied, by its name and those in its folder."""
+    marked = any(name + ending in beside for ending in _BESIDE_UNFINISHED)
+    return marked or name.lower().endswith(_UNFINISHED)
 
 
 def is_bundle(path: Path) -> bool:

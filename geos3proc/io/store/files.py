@@ -40,15 +40,19 @@ def blaming(path: Path) -> Iterator[None]:
 
 @contextlib.contextmanager
 def atomic(path: Path) -> Iterator[Path]:
-    """Give a hidden path to write to, which takes the final name only once it is whole."""
-    partial = path.parent / (f".{path.name}.{os.urandom(4).hex()}{PARTIAL_SUFFIX}")
+    """Give a hidden path to write to, which takes the final name only once it is whole.
+
+    A link stays, and the file that it leads to is replaced.
+    """
+    target = Path(os.path.realpath(path)) if os.path.islink(path) else path
+    partial = target.parent / (f".{target.name}.{os.urandom(4).hex()}{PARTIAL_SUFFIX}")
     with blaming(path):
         if path.exists() and not path.is_file():
             raise InputError("is a folder or a device, not a file that can be replaced")
-        path.parent.mkdir(parents=True, exist_ok=True)
+        target.parent.mkdir(parents=True, exist_ok=True)
         try:
             yield partial
-            partial.replace(path)
+            partial.replace(target)
         finally:
             partial.unlink(missing_ok=True)
 

@@ -4,9 +4,13 @@ import os
 import re
 from pathlib import Path
 
-PRODUCT_FILES = {".sen3": "enhanced_measurement.nc", ".sen6": "measurement.nc"}
-"""The file with the waveforms, in each kind of product that is a folder."""
-
+# The file with the waveforms in each kind of product that is a folder, and that folder's name.
+# Some stores and download tools drop its suffix.
+_PRODUCTS = {
+    "enhanced_measurement.nc": re.compile(r".+\.sen3|s3\w_sr_2_\w*\d{8}t\d{6}\w*", re.IGNORECASE),
+    "measurement.nc": re.compile(r".+\.sen6|s6\w_p4_\w*\d{8}t\d{6}\w*", re.IGNORECASE),
+}
+_MANIFEST = "xfdumanifest.xml"
 _COMPRESSED = re.compile(r"(\.(gz|bz2|xz))+$", re.IGNORECASE)
 _BUNDLED = re.compile(r"(\.(zip|tar|tgz|tbz2?|txz))+$", re.IGNORECASE)
 
@@ -23,8 +27,20 @@ def named_as_bundle(path: Path) -> bool:
 
 def product_name(folder: Path) -> str | None:
     """The name of the product that a folder or a bundle is, if it is one."""
-    name = _BUNDLED.sub("", uncompressed_name(Path(os.path.abspath(folder))))
-    return name if Path(name).suffix.lower() in PRODUCT_FILES else None
+    return _bare_name(folder) if usual_measurements(folder) else None
+
+
+def usual_measurements(folder: Path) -> str | None:
+    """The file that should have a product's waveforms. A renamed product is known by its files."""
+    name = _bare_name(folder)
+    found = [file for file, pattern in _PRODUCTS.items() if pattern.fullmatch(name)]
+    if not found and os.path.isfile(folder / _MANIFEST):
+        found = [file for file in _PRODUCTS if os.path.isfile(folder / file)]
+    return found[0] if found else None
+
+
+def _bare_name(folder: Path) -> str:
+    return _BUNDLED.sub("", uncompressed_name(Path(os.path.abspath(folder))))
 
 
 def source_name(path: Path) -> str:
@@ -36,7 +52,9 @@ def pass_name(path: Path) -> str:
     """The name of an input's output folder: its stem, without any suffix of packing."""
     name = product_name(path) or source_name(path)
     bare = _COMPRESSED.sub("", name)
-    stem = Path(bare).stem
+    # A product that was renamed has no suffix, though its name may have a dot.
+    is_renamed = name != path.name and not bare.lower().endswith((".sen3", ".sen6"))
+    stem = bare if is_renamed else Path(bare).stem
     if _BUNDLED.search(bare):  # As in `pass.nc.zip`, but not `cycle.042.zip`.
         stem = re.sub(r"\.[A-Za-z][A-Za-z\d]{0,6}$", "", _BUNDLED.sub("", bare))
     return stem if stem.strip(".") else f"_{name}"
