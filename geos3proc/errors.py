@@ -39,6 +39,11 @@ class SettingsError(Geos3procError):
     """An option, setting or settings file is wrong. Exit status 2."""
 
 
+def escaped(text: str) -> str:
+    """Text with its unprintable characters spelled out, as a file's name may need."""
+    return "".join(c if c.isprintable() else repr(c)[1:-1] for c in text)
+
+
 def for_lack_of_memory(error: BaseException | None) -> bool:
     """Whether an error, or one that led to it, is some library's word for no memory."""
     if error is None:

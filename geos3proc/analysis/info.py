@@ -24,8 +24,10 @@ from geos3proc.io.store.provenance import (
     METADATA_KEY,
     PAIRS_STAGE,
     Provenance,
+    printable,
     stored_record,
 )
+from geos3proc.io.store.staleness import why_stale
 from geos3proc.runs import Runs
 from geos3proc.settings import Options
 from geos3proc.settings.files import built_in
@@ -54,7 +56,7 @@ def describe(path: Path, options: Options, *, all_settings: bool = False) -> str
     else:
         lines = _netcdf_export_lines(path) or _csv_lines(path)
         lines = lines or _input_lines(path, options, all_settings=all_settings)
-    return block(str(path), lines)
+    return block(printable(path), lines)
 
 
 def _input_lines(path: Path, options: Options, *, all_settings: bool) -> Lines:
@@ -131,9 +133,8 @@ def _stage_lines(path: Path, table: pa.Table, provenance: Provenance) -> Lines:
             f"version {provenance.format_version}, by geos3proc {provenance.program_version}",
         ),
     ]
-    if failure := last_failure(path.parent):
-        lines.append(("NOT CURRENT", failure))
-    return lines
+    doubts = last_failure(path.parent), why_stale(path, provenance)
+    return lines + [("NOT CURRENT", doubt) for doubt in doubts if doubt]
 
 
 def _frame_lines(frames: pa.Table) -> Lines:

@@ -38,6 +38,7 @@ def compare(
     end: str | date | np.datetime64 | None = None,
     mission: str | Iterable[str] | None = None,
     min_quality: int = 2,
+    no_overlap: bool = False,
     columns: Mapping[str, str] | None = None,
     reference_columns: Mapping[str, str] | None = None,
     reference_select: Mapping[str, Any] | None = None,
@@ -69,6 +70,7 @@ def compare(
         end=end,
         mission=mission,
         min_quality=min_quality,
+        no_overlap=no_overlap,
     )
     comparison = request.run()
     if not comparison.all_failed:

@@ -21,6 +21,7 @@ from geos3proc.errors import InputError, SettingsError
 from geos3proc.io.formats.packed.names import product_name
 from geos3proc.io.store import files
 from geos3proc.io.store.provenance import FILE_NAMES, Provenance
+from geos3proc.io.store.staleness import why_stale
 from geos3proc.io.user_options import gather_options
 from geos3proc.settings import Options
 from geos3proc.stages import pipeline
@@ -119,7 +120,11 @@ def read(path: PathLike) -> pa.Table:
     or an `InputError` if no other can be.
     """
     if not os.path.isdir(path):
-        return files.read_table(Path(path))
+        table = files.read_table(Path(path))
+        about = Provenance.of(table)
+        if about.stage in ("derive", "retrack") and (stale := why_stale(path, about)):
+            warn_and_raise([f"{path}: {stale}"])
+        return table
     from geos3proc.analysis.select import Archive
 
     archive = Archive([Path(path)])
@@ -185,7 +190,7 @@ def _run_plan(plan: "Plan", root: Path, workers: "Workers", paths: list[Path]) -
 
 
 def _joined(passes: list[pa.Table]) -> pa.Table:
-    """One pass's table as it is, or several as the Parquet export would hold them."""
+    """One pass's table as it is, or several in turn, described as the Parquet export is."""
     if len(passes) == 1:
         return passes[0]
     from geos3proc.analysis.export.parquet import joined_table

@@ -32,10 +32,11 @@ def export(
     end: str | date | np.datetime64 | None = None,
     mission: str | Iterable[str] | None = None,
     min_quality: int = 0,
+    no_overlap: bool = False,
     columns: str | Iterable[str] | None = None,
     format: str | None = None,
 ) -> int:
-    """Join results into CSV, Parquet or netCDF. Returns the number of rows.
+    """Join results, in order of time, into CSV, Parquet, GeoParquet or netCDF. Returns the count.
 
     Of paths, what the command would warn of is a `UserWarning`, and what cannot be read is an
     `InputError` once the rest is written.
@@ -43,7 +44,7 @@ def export(
     from geos3proc.analysis.export import Export
     from geos3proc.analysis.select import Archive, Selection
 
-    selection = Selection.parse(box, start, end, mission, min_quality)
+    selection = Selection.parse(box, start, end, mission, min_quality, no_overlap)
     given = _GivenResults(tables)
     refuse_to_overwrite(Path(output), given.paths)
     target = Export(Path(output), format, columns)
@@ -62,6 +63,7 @@ def to_xarray(
     end: str | date | np.datetime64 | None = None,
     mission: str | Iterable[str] | None = None,
     min_quality: int = 0,
+    no_overlap: bool = False,
 ) -> "xarray.Dataset":
     """What the netCDF export of these tables, data frames, files or folders would hold.
 
@@ -72,7 +74,7 @@ def to_xarray(
     from geos3proc.analysis.export.rows import ExportRows
     from geos3proc.analysis.select import Archive, Selection
 
-    selection = Selection.parse(box, start, end, mission, min_quality)
+    selection = Selection.parse(box, start, end, mission, min_quality, no_overlap)
     names = chosen_columns(columns, with_coordinates=True)
     given = _GivenResults(tables)
     archive = Archive(given.paths, selection, tables=given.waves())
@@ -95,6 +97,7 @@ def plot(
     end: str | date | np.datetime64 | None = None,
     mission: str | Iterable[str] | None = None,
     min_quality: int | None = None,
+    no_overlap: bool = False,
 ) -> "Figure":
     """A figure of a folder or a table: by default one pass's overview, or else the map.
 
@@ -114,12 +117,15 @@ def plot(
         "end": end,
         "mission": mission,
         "min_quality": min_quality,
+        "no_overlap": no_overlap or None,
     }
     given, path = _GivenResults(folder), None if output is None else Path(output)
     inputs = PlotInputs(given.paths, options, list(given.waves()))
     (name,) = inputs.figures([figure] if figure else [])
     if name != MAP:
-        return draw(inputs.one_pass, name, path)
+        picture = draw(inputs.one_pass, name, path)
+        warn_and_raise(inputs.warnings())
+        return picture
     archive = inputs.archive()
     picture = draw(archive, MAP, path, **inputs.map_options)
     warnings = given.warnings(archive, all_columns=False)

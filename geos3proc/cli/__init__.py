@@ -32,7 +32,7 @@ _COMMANDS = {
     "info": ("info", "Describe an input, a result or an archive."),
     "calibrate": ("calibrate", "Calibrate an altimeter from many passes."),
     "plot": ("plot", "Draw a pass, or a map of an archive."),
-    "export": ("export", "Join passes into CSV, Parquet or CF netCDF."),
+    "export": ("export", "Join passes into CSV, Parquet, GeoParquet or CF netCDF."),
     "compare": ("compare", "Compare with a buoy, a model or another track."),
     "simulate": ("simulate", "Write a simulated pass, and its truth beside it."),
     "completion": ("completion", "Print the script that turns on tab completion."),

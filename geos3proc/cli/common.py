@@ -9,7 +9,7 @@ from typing import Any, TypeVar
 import click
 from click.shell_completion import CompletionItem
 
-from geos3proc.errors import SettingsError
+from geos3proc.errors import SettingsError, escaped
 from geos3proc.io.locations import local_path
 
 Command = TypeVar("Command", bound=Callable[..., Any])
@@ -28,8 +28,7 @@ PATH = _LocalPath(path_type=Path, readable=False)
 
 def complain(level: str, message: str) -> None:
     """One line on standard error, whatever a file name holds."""
-    line = "".join(c if c.isprintable() else repr(c)[1:-1] for c in message)
-    click.echo(f"geos3proc: {level}: {line}", err=True)
+    click.echo(f"geos3proc: {level}: {escaped(message)}", err=True)
 
 
 def counted(count: int, noun: str, plural_ending: str = "s") -> str:
@@ -162,6 +161,13 @@ _SELECTION_OPTIONS = (
         type=click.IntRange(0, 3),
         metavar="N",
         help="Leave out rows of lower quality: 2 is acceptable, 3 good.",
+    ),
+    click.option(
+        "--no-overlap",
+        is_flag=True,
+        callback=lambda _context, _option, given: given or None,
+        help="Of several versions of a stretch of track, take that in the folder named first, "
+        "or else that from the newest input file.",
     ),
 )
 

@@ -18,12 +18,12 @@ from geos3proc.errors import refuse_to_overwrite
     type=PATH,
     required=True,
     metavar="FILE",
-    help="A .csv, .csv.gz, .nc or .parquet file; - is CSV on standard output.",
+    help="A .csv, .csv.gz, .nc, .parquet or .geoparquet file; - is CSV on standard output.",
 )
 @click.option(
     "--format",
     "form",
-    type=click.Choice(["csv", "csv.gz", "netcdf", "parquet"]),
+    type=click.Choice(["csv", "csv.gz", "netcdf", "parquet", "geoparquet"]),
     help="The format, if the name's ending does not give it.",
 )
 @selection_options
@@ -41,7 +41,7 @@ def export(
     columns: tuple[str, ...],
     **selection: Any,
 ) -> None:
-    """Join passes into CSV, Parquet or CF netCDF.
+    """Join passes, in order of time, into CSV, Parquet, GeoParquet or CF netCDF.
 
     Each INPUT is a waves.parquet, or a folder that is searched for them. Rejected rows are written
     too, unless you give --min-quality 2. If a pass was processed twice, the newest result is taken.

@@ -23,6 +23,7 @@ def info(
     end: str | None,
     mission: str | None,
     min_quality: int | None,
+    no_overlap: bool | None,
     **choices: Any,
 ) -> None:
     """Describe an input, a result or an archive.
@@ -36,7 +37,7 @@ def info(
     from geos3proc.analysis.select import Selection
     from geos3proc.io.user_options import gather_options
 
-    selection = Selection.parse(box, start, end, mission, min_quality)
+    selection = Selection.parse(box, start, end, mission, min_quality, no_overlap)
     options, failed = gather_options(**choices), False
     # A selection is one question, however many folders it is put to.
     groups = [paths] if selection.narrows else [(path,) for path in paths]

@@ -13,7 +13,7 @@ from geos3proc.errors import InputError
 _LISTING = {
     name: entry.shows if entry.of_use_for == "any" else f"{entry.of_use_for}: {entry.shows}"
     for name, entry in FIGURES.items()
-} | {"all": "every figure that is of use for the pass's altimeter"}
+} | {"all": "every figure that the pass can give"}
 
 
 @click.command(
@@ -64,19 +64,17 @@ def plot(
 ) -> None:
     """Draw a pass's output folder, or a map of an archive.
 
-    --box, --from, --to, --mission and --min-quality choose the rows of the map, which by default
+    The options from --box to --no-overlap choose the rows of the map, which by default
     shows those of quality 2 or 3. LRM stands for the low-resolution-mode altimeters, such as Jason
     and CryoSat-2. The paper is Walsh (1979).
     """
     from geos3proc.analysis.plots.inputs import PlotInputs
-    from geos3proc.io.store.files import last_failure
 
     inputs, every = PlotInputs(folders, map_options), "all" in figures
-    if every:
-        figures = () if inputs.is_archive else figures_for(inputs.folder)
-    names = inputs.figures(figures)
-    if MAP not in names and (failure := last_failure(inputs.folder)):
-        complain("warning", f"{inputs.folder}: {failure}")
+    is_of_use = figures_for(inputs.folder) if every and not inputs.is_archive else {}
+    names = inputs.figures(list(is_of_use) if every else figures)
+    for warning in () if MAP in names else inputs.warnings():
+        complain("warning", warning)
     output_is_folder = output is None or output.is_dir() or (every and not output.suffix)
     one_file = len(names) == 1 and not output_is_folder
     if len(names) > 1 and output and output.suffix.lower().lstrip(".") in FORMATS:
@@ -94,8 +92,9 @@ def plot(
         except InputError as error:
             if not every or name == names[0]:
                 raise
-            why = str(error).removeprefix(f"{inputs.folder}: ")
-            complain("note", f"no {name} figure: {why}")
+            if is_of_use[name]:
+                why = str(error).removeprefix(f"{inputs.folder}: ")
+                complain("note", f"no {name} figure: {why}")
         if archive is not None:
             failures = archive.failures
             for warning in archive.warnings:

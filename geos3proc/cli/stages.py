@@ -35,6 +35,7 @@ def _run_stage(stage: str, path: Path, output: Path | None, choices: dict[str, A
     from geos3proc.io.readers.containers import only_pass
     from geos3proc.io.store.files import blaming, read_table, write_table
     from geos3proc.io.store.provenance import FILE_NAMES, Provenance
+    from geos3proc.io.store.staleness import stale_results
     from geos3proc.io.user_options import gather_options
     from geos3proc.stages import pipeline
 
@@ -68,6 +69,9 @@ def _run_stage(stage: str, path: Path, output: Path | None, choices: dict[str, A
     for note in provenance.notes:
         if note not in already_said:
             complain("note", f"{path}: {note}")
+    if output.name == FILE_NAMES[stage]:
+        for line in stale_results(output.parent):
+            complain("warning", f"{output.parent}: {line}")
     if stage == "derive":
         click.echo(report.pass_report(provenance))
     click.echo(output)

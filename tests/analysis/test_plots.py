@@ -2,6 +2,7 @@
 
 import shutil
 from pathlib import Path
+from xml.etree import ElementTree
 
 import numpy as np
 import pyarrow as pa
@@ -30,8 +31,8 @@ def test_every_figure_and_format(products, command):
 def test_the_overview_shows_the_passs_own_numbers(products):
     axes = overview.overview(canvas.PassFolder(Path("out/pass"))).axes
     lines = {line.get_label(): line.get_ydata() for panel in axes for line in panel.lines}
-    np.testing.assert_array_equal(lines["each average"], products["swh_m"][10:])
-    np.testing.assert_array_equal(lines["look-up"], products["swh_lookup_m"][10:])
+    np.testing.assert_array_equal(lines["each average"], products["swh_m"][1::2])
+    np.testing.assert_array_equal(lines["look-up"], products["swh_lookup_m"][1::2])
     assert lines["fit"].max() == pytest.approx(1.05, abs=0.06)
 
 
@@ -46,12 +47,19 @@ def later(simulate, command):
     return canvas.PassFolder(Path("out", name))
 
 
-def test_an_lrm_pass_is_offered_its_own_figures_and_gets_others_by_name(later, command):
+def test_all_is_every_figure_that_an_lrm_pass_can_give(later, command):
     said = command("plot", later.path, "--figure", "all", "-o", "pictures")
     drawn = {path.stem for path in Path("pictures").iterdir()}
-    assert drawn == {"overview", "echoes", "calibration", "range"}
+    assert drawn == set(FIGURES) - {"map", "biases", "debiasing"}
     assert not said.stderr
-    command("plot", later.path, "--figure", "lookup", "-o", "lookup.png")
+
+
+def test_a_control_character_in_a_name_leaves_the_svg_valid(short, command):
+    shutil.copy(short.path, "a\x1b.bin")
+    command("run", "a\x1b.bin", "--keep", "final")
+    command("plot", "out/a\x1b", "-o", "a.svg")
+    assert ElementTree.parse("a.svg").getroot().tag.endswith("svg")
+    assert "a\\x1b.bin" in Path("a.svg").read_text("utf-8")
 
 
 def test_figures_suit_an_lrm_altimeter(later):

@@ -2,6 +2,7 @@
 
 import csv
 import json
+import re
 import shutil
 import tarfile
 import tomllib
@@ -99,8 +100,9 @@ def test_a_stored_pass_is_exported(command, folder):
 
 
 def test_old_and_new_passes_are_exported_together(mixed, command):
-    for name in ("all.csv", "all.nc", "all.parquet"):
-        command("export", "results", "-o", name)
+    for name in ("all.csv", "all.nc", "all.parquet", "all.geoparquet"):
+        said = command("export", "results", "-o", name, "--no-overlap" if "geo" in name else "--")
+        assert re.search("mixed releases of geos3proc: .*0.1.0 in results/", said.stderr)
     with netCDF4.Dataset("all.nc") as export:
         sources = [list(export["source"][:]), pq.read_table("all.parquet")["source"].to_pylist()]
     for found in (*sources, [row["source"] for row in csv_rows("all.csv")]):

@@ -320,6 +320,8 @@ class Tracks:
         return found
 
     def _wanted(self, track: Records) -> Records:
+        if self.selection.no_overlap:
+            self.reading.warn("is no output folder, so --no-overlap leaves all its rows in")
         missions = set(track["mission"])
         self._archive.missions |= missions - {""}
         if self.selection.missions and "" in missions:

@@ -2,6 +2,7 @@
 
 import difflib
 import gzip
+import importlib.util
 import shutil
 import sys
 import tempfile
@@ -9,13 +10,15 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import BinaryIO
 
+import pyarrow as pa
+
 from geos3proc.analysis.export.netcdf import write_netcdf
 from geos3proc.analysis.export.parquet import write_parquet
 from geos3proc.analysis.export.rows import ExportRows
 from geos3proc.analysis.export.text import csv_pieces
 from geos3proc.analysis.select import Archive
 from geos3proc.analysis.select.tables import COORDINATES
-from geos3proc.errors import SettingsError
+from geos3proc.errors import SettingsError, import_extra
 from geos3proc.io.store.columns import WAVES
 from geos3proc.io.store.files import atomic, refuse_to_replace_results
 from geos3proc.io.store.provenance import EXPORT_STAGE
@@ -35,6 +38,7 @@ _ENDINGS = {
     ".nc": "netcdf",
     ".nc4": "netcdf",
     ".parquet": "parquet",
+    ".geoparquet": "geoparquet",
 }
 # That of the gzip command; Python's own 9 is slower for almost no gain.
 _GZIP_LEVEL = 6
@@ -47,7 +51,10 @@ class Export:
         self, path: Path, form: str | None = None, columns: str | Iterable[str] | None = None
     ) -> None:
         self.path, self.form = path, _form(path, form)
-        self.columns = chosen_columns(columns, with_coordinates=self.form == "netcdf")
+        of_points = self.form in ("netcdf", "geoparquet")
+        self.columns = chosen_columns(columns, with_coordinates=of_points)
+        if self.form == "netcdf" and not importlib.util.find_spec("netCDF4"):
+            import_extra("netCDF4", "netcdf", f"{path}: writing netCDF")  # before a long wait
         if path != STANDARD_OUTPUT:
             refuse_to_replace_results(path, EXPORT_STAGE, "an export")
         elif self.form != "csv" and sys.stdout.isatty():
@@ -55,32 +62,34 @@ class Export:
 
     def write(self, archive: Archive) -> int | None:
         """The number of rows written; None, and no file, if nothing could be read."""
+        archive.put_in_order_of_time()
         rows = ExportRows(archive, self.columns)
         if rows.is_empty and archive.all_failed:
             return None
         if self.path == STANDARD_OUTPUT:
-            self._stream(rows, sys.stdout.buffer)
+            with rows.in_order(None) as batches:
+                self._stream(rows, batches, sys.stdout.buffer)
             sys.stdout.buffer.flush()
             return rows.count
-        with atomic(self.path) as partial:
+        with atomic(self.path) as partial, rows.in_order(partial.parent) as batches:
             if self.form == "netcdf":
-                write_netcdf(rows, partial)
+                write_netcdf(rows, batches, partial)
             else:
                 with partial.open("wb") as file:
-                    self._stream(rows, file)
+                    self._stream(rows, batches, file)
         return rows.count
 
-    def _stream(self, rows: ExportRows, file: BinaryIO) -> None:
+    def _stream(self, rows: ExportRows, batches: Iterable[pa.Table], file: BinaryIO) -> None:
         if self.form == "csv":
-            file.writelines(csv_pieces(rows.schema.names, rows))
+            file.writelines(csv_pieces(rows.schema.names, batches))
         elif self.form == "csv.gz":
             with gzip.GzipFile("", "wb", _GZIP_LEVEL, file) as packed:
-                packed.writelines(csv_pieces(rows.schema.names, rows))
-        elif self.form == "parquet":
-            write_parquet(rows, file)
+                packed.writelines(csv_pieces(rows.schema.names, batches))
+        elif self.form != "netcdf":
+            write_parquet(rows, batches, file, with_points=self.form == "geoparquet")
         else:  # The netCDF library writes only to a file that it can seek in.
             with tempfile.TemporaryDirectory() as folder:
-                write_netcdf(rows, path := Path(folder, "export.nc"))
+                write_netcdf(rows, batches, path := Path(folder, "export.nc"))
                 with path.open("rb") as written:
                     shutil.copyfileobj(written, file)
 
@@ -94,17 +103,19 @@ def _form(path: Path, form: str | None) -> str:
     form = form or next((form for ending, form in _ENDINGS.items() if name.endswith(ending)), None)
     if form is None:
         raise SettingsError(
-            f"{path}: end the name in .csv, .csv.gz, .nc or .parquet, or give --format"
+            f"{path}: end the name in .csv, .csv.gz, .nc, .parquet or .geoparquet, or give --format"
         )
     if form not in _ENDINGS.values():
-        raise SettingsError(f"the format is csv, csv.gz, netcdf or parquet, not {form!r}")
+        raise SettingsError(
+            f"the format is csv, csv.gz, netcdf, parquet or geoparquet, not {form!r}"
+        )
     return form
 
 
 def chosen_columns(
     columns: str | Iterable[str] | None, *, with_coordinates: bool
 ) -> list[str] | None:
-    """The names in order, each once; None if there was no choice. A CF point needs coordinates."""
+    """The names in order, each once; None if there was no choice. A point needs coordinates."""
     if columns is None:
         return None
     given = columns.split(",") if isinstance(columns, str) else columns

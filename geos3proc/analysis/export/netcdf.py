@@ -1,7 +1,6 @@
 """Waves as a CF collection of points along one dimension: a netCDF file, or an xarray dataset."""
 
 import copy
-import tempfile
 from collections.abc import Iterable
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
@@ -30,8 +29,8 @@ _CACHE_BYTES = 1 << 17
 _MASK = "i4" if len(FLAGS) < 32 else "i8"
 _CODED = {"swh_method": "i1", "flags": _MASK, "quality": "i1", "simulated": "i1", "time": "f8"}
 _NO_INTEGER = -1
-# The library takes -(2**31 - 1) for a missing value.
-_LARGEST_IN_32_BITS = 2**31 - 2
+_NO_REAL = 9.969209968386869e36  # netCDF's default. NCO's arithmetic does not pass over a NaN.
+_DECIBELS = "0.1 lg(re 1)"  # as UDUNITS spells them; CF allows "dB" only for some standard names
 
 _SWH = "sea_surface_wave_significant_height"
 _ENERGY_PERIOD = (
@@ -102,41 +101,28 @@ class _CfVariable(NamedTuple):
     attributes: dict[str, Any]
 
 
-def write_netcdf(rows: ExportRows, path: Path) -> None:
-    """Write the rows, and their description as ACDD attributes.
-
-    The rows wait in a temporary file until all have been seen. The integers' width is then known,
-    and the library's lock is not held while the rows are made, which may take long.
-    """
+def write_netcdf(rows: ExportRows, batches: Iterable[pa.Table], path: Path) -> None:
+    """Write the batches of rows that have all been seen, and their description as ACDD's."""
     netcdf = import_extra("netCDF4", "netcdf", "writing netCDF")
     path.write_bytes(b"\0")  # The library calls every failure to create a file "permission denied".
-    wide: set[str] = set()
-    with tempfile.TemporaryFile(dir=path.parent) as waiting:
-        packed = pa.ipc.IpcWriteOptions(compression="lz4", use_threads=False)
-        with pa.ipc.new_stream(waiting, rows.schema, options=packed) as stream:
-            for batch in rows:
-                wide |= _wide_columns(batch)
-                stream.write_table(batch)
-        waiting.seek(0)
-        batches = pa.ipc.open_stream(waiting, options=pa.ipc.IpcReadOptions(use_threads=False))
-        try:
-            with NETCDF_LOCK, open_on_disk(netcdf, path, "w") as dataset:
-                _define(dataset, _variables(rows.schema.names, wide))
-                for batch in batches:
-                    start = len(dataset.dimensions[_DIMENSION])
-                    for name in batch.schema.names:
-                        dataset[name][start : start + len(batch)] = _encoded(name, batch[name])
-                dataset.setncatts(_global_attributes(rows.describe()))
-        except RuntimeError as error:
-            raise InputError(f"could not be written ({error})") from error
+    try:
+        with NETCDF_LOCK, open_on_disk(netcdf, path, "w") as dataset:
+            _define(dataset, _variables(rows.schema.names, rows.wide))
+            for batch in batches:
+                start = len(dataset.dimensions[_DIMENSION])
+                for name in batch.schema.names:
+                    dataset[name][start : start + len(batch)] = _encoded(name, batch[name])
+            dataset.setncatts(_global_attributes(rows.describe()))
+    except RuntimeError as error:
+        raise InputError(f"could not be written ({error})") from error
 
 
 def as_dataset(rows: ExportRows) -> "xarray.Dataset":
     """What xarray would read from the file, made without one."""
     xr = import_extra("xarray", "netcdf", "to_xarray")
-    table = rows.table()
+    table = rows.table(in_order=True)
     stored = {}
-    for name, variable in _variables(table.column_names, _wide_columns(table)).items():
+    for name, variable in _variables(table.column_names, rows.wide).items():
         values = _encoded(name, table[name]).astype(variable.dtype)
         fill = {} if variable.fill_value is None else {"_FillValue": variable.fill_value}
         stored[name] = (_DIMENSION, values, copy.deepcopy(variable.attributes) | fill)
@@ -180,21 +166,11 @@ def _define(dataset: Any, variables: dict[str, _CfVariable]) -> None:
         variable.setncatts(attributes)
 
 
-def _wide_columns(table: pa.Table) -> set[str]:
-    """The integer columns that need 64 bits, which some data servers reject."""
-    integers = [field.name for field in table.schema if pa.types.is_integer(field.type)]
-    return {
-        name
-        for name in integers
-        if (np.abs(to_numpy(table[name]).astype(float)) > _LARGEST_IN_32_BITS).any()
-    }
-
-
 def _variables(names: list[str], wide: set[str]) -> dict[str, _CfVariable]:
     variables = {}
     for name in names:
         dtype = _dtype(name, wide)
-        fill_value = np.nan if dtype == "f8" else None
+        fill_value = _NO_REAL if dtype == "f8" else None
         # Readers turn integers that have a fill value into floats, so only those that need one do.
         if dtype.startswith("i") and (WAVES[name].added or name == "swh_method"):
             fill_value = _NO_INTEGER
@@ -217,6 +193,8 @@ def _attributes(name: str, dtype: str, written: list[str]) -> dict[str, Any]:
     attributes = {"long_name": WAVES[name].description}
     if dtype != "str" and name not in _CODED:
         attributes["units"] = WAVES[name].unit
+    if WAVES[name].unit == "dB" and name not in _ATTRIBUTES:
+        attributes = {"long_name": f"{WAVES[name].description} (dB)", "units": _DECIBELS}
     if name not in COORDINATES:
         attributes["coordinates"] = " ".join(COORDINATES)
     if ancillary := [other for other in _ANCILLARY.get(name, ()) if other in written]:
@@ -237,7 +215,7 @@ def _content_type(name: str) -> str:
 def _encoded(name: str, column: pa.ChunkedArray | pa.Array) -> Array:
     values = to_numpy(column)
     if name == "time":
-        return np.where(np.isnat(values), np.nan, values.view(np.int64))
+        return np.where(np.isnat(values), _NO_REAL, values.view(np.int64))
     if name == "swh_method":
         return np.array([METHODS.index(method) if method else _NO_INTEGER for method in values])
     if name == "flags":
@@ -248,7 +226,9 @@ def _encoded(name: str, column: pa.ChunkedArray | pa.Array) -> Array:
         return np.array([text or "" for text in values], object)
     if pa.types.is_integer(column.type):
         return np.nan_to_num(values, nan=_NO_INTEGER)
-    return values.astype("i1") if pa.types.is_boolean(column.type) else values
+    if pa.types.is_boolean(column.type):
+        return values.astype("i1")
+    return np.where(np.isnan(values), _NO_REAL, values.astype(float))
 
 
 def _global_attributes(description: ExportDescription) -> dict[str, Any]:

@@ -1,33 +1,57 @@
-"""Waves as one Parquet file, or as the table that it would hold."""
+"""Waves as one Parquet or GeoParquet file, or as the table that it would hold."""
 
-import base64
 import json
+from collections.abc import Iterable
 from typing import BinaryIO
 
+import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 
 from geos3proc.analysis.export.rows import ExportRows
+from geos3proc.io.store.convert import to_numpy
 from geos3proc.io.store.provenance import EXPORT_STAGE, FORMAT_VERSION, METADATA_KEY
 from geos3proc.version import __version__
 
+_GEOMETRY = pa.field("geometry", pa.binary())
+_WKB_POINT = np.dtype([("little_endian", "u1"), ("kind", "<u4"), ("x", "<f8"), ("y", "<f8")])
 
-def write_parquet(rows: ExportRows, file: BinaryIO) -> None:
-    """Write a row group for each batch, and the description in the metadata."""
+
+def write_parquet(
+    rows: ExportRows, batches: Iterable[pa.Table], file: BinaryIO, *, with_points: bool
+) -> None:
+    """Write a row group for each batch of rows that have all been seen, and their description.
+
+    `with_points`, it is GeoParquet 1.1, whose default is our longitude and latitude on WGS84.
+    """
+    schema, metadata = rows.schema, _metadata(rows)
+    if with_points:
+        column: dict[str, object] = {"encoding": "WKB", "geometry_types": ["Point"]}
+        column |= {"bbox": bounds} if (bounds := rows.describe().bounds) else {}
+        name = _GEOMETRY.name
+        geo = {"version": "1.1.0", "primary_column": name, "columns": {name: column}}
+        schema, metadata = schema.append(_GEOMETRY), metadata | {b"geo": json.dumps(geo).encode()}
     with pq.ParquetWriter(
-        file, rows.schema, compression="zstd", write_page_checksum=True, store_schema=False
+        file, schema.with_metadata(metadata), compression="zstd", write_page_checksum=True
     ) as writer:
-        for batch in rows:
-            writer.write_table(batch)
-        metadata = _metadata(rows)
-        # Arrow's readers take their metadata from its stored schema, so that too must come last.
-        schema = rows.schema.with_metadata(metadata).serialize()
-        writer.add_key_value_metadata(metadata | {b"ARROW:schema": base64.b64encode(schema)})
+        for batch in batches:
+            points = [_points(batch)] if with_points else []
+            writer.write_table(pa.Table.from_arrays([*batch.columns, *points], schema=schema))
+
+
+def _points(batch: pa.Table) -> pa.Array:
+    """Each row's position as well-known binary; null if it has none."""
+    points = np.ones(len(batch), _WKB_POINT)
+    points["x"], points["y"] = to_numpy(batch["longitude"]), to_numpy(batch["latitude"])
+    known = np.packbits(np.isfinite(points["x"] + points["y"]), bitorder="little")
+    offsets = _WKB_POINT.itemsize * np.arange(len(batch) + 1, dtype=np.int32)
+    buffers = list(map(pa.py_buffer, (known, offsets, points.tobytes())))
+    return pa.Array.from_buffers(_GEOMETRY.type, len(batch), buffers)
 
 
 def joined_table(rows: ExportRows) -> pa.Table:
     """All the rows, with their description in the metadata."""
-    table = rows.table()
+    table = rows.table(in_order=False)
     return table.replace_schema_metadata(_metadata(rows))
 
 

@@ -1,12 +1,16 @@
 """The rows of an export in batches, and the description of them that its file carries."""
 
+import contextlib
+import tempfile
 from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import chain
+from pathlib import Path
 
 import numpy as np
 import pyarrow as pa
 
+from geos3proc.analysis.export.ordering import RowsByTime, by_time
 from geos3proc.analysis.select import Archive
 from geos3proc.analysis.select.tables import PassOrigin, passes_in, record_of
 from geos3proc.arrays import Array, Floats
@@ -22,6 +26,8 @@ _HISTORIES_KEPT = 20
 _BATCH_ROWS, _BATCH_PASSES = 20_000, 200
 # Wider than the step between averages, so that a track leaves no sector out.
 _SECTOR_DEG = 5
+# The netCDF library takes -(2**31 - 1) for a missing value.
+_LARGEST_IN_32_BITS = 2**31 - 2
 
 
 @dataclass(frozen=True)
@@ -93,7 +99,7 @@ class Coverage:
 
 
 class ExportRows:
-    """Iterates once over an archive's rows, a few passes at a time.
+    """Goes once through an archive's rows, a few passes at a time.
 
     Unless `columns` are chosen, they are all that the rows have: a data frame may have few.
     """
@@ -108,25 +114,48 @@ class ExportRows:
             columns = list(WAVES) if first is None else _known_columns(first)
         self.schema = pa.schema([WAVES[name].field(name) for name in columns])
         self.count = 0
+        self.wide: set[str] = set()
+        """The integer columns that need 64 bits, which some data servers reject."""
         self._archive, self._coverage, self._passes = archive, Coverage(), 0
         self._origins: set[PassOrigin] = set()
         self._history: list[str] = []
 
-    def __iter__(self) -> Iterator[pa.Table]:
+    @contextlib.contextmanager
+    def in_order(self, scratch: Path | None) -> Iterator[Iterator[pa.Table]]:
+        """Batches in order of time. All have been read, and wait in a file in `scratch`."""
+        with tempfile.TemporaryFile(dir=scratch) as file:
+            ordered = RowsByTime(self._batches(), file)
+            yield (batch.select(self.schema.names) for batch in ordered if len(batch))
+
+    def table(self, *, in_order: bool) -> pa.Table:
+        """All the rows at once, in order of time or as they came."""
+        if not (batches := list(self._batches())):
+            return self.schema.empty_table()
+        table = pa.concat_tables(batches)
+        return (by_time(table) if in_order else table).select(self.schema.names)
+
+    def _batches(self) -> Iterator[pa.Table]:
+        """With their times, whether or not those are to be written."""
         pending: list[pa.Table] = []
         written = 0
         for waves in self._tables:
             self._count(waves)
             pending.append(self._in_schema(waves))
             if self.count - written >= _BATCH_ROWS or len(pending) >= _BATCH_PASSES:
-                yield pa.concat_tables(pending).combine_chunks()
-                pending, written = [], self.count
+                yield self._joined(pending)
+                written = self.count
         if pending:
-            yield pa.concat_tables(pending).combine_chunks()
+            yield self._joined(pending)
 
-    def table(self) -> pa.Table:
-        """All the rows at once."""
-        return pa.concat_tables(list(self) or [self.schema.empty_table()])
+    def _joined(self, pending: list[pa.Table]) -> pa.Table:
+        """The tables as one. The list is emptied, to free them."""
+        batch = pa.concat_tables(pending).combine_chunks()
+        pending.clear()
+        for field, values in zip(batch.schema, batch.columns, strict=True):
+            is_integer = pa.types.is_integer(field.type)
+            if is_integer and (np.abs(to_numpy(values).astype(float)) > _LARGEST_IN_32_BITS).any():
+                self.wide.add(field.name)
+        return batch
 
     def describe(self) -> ExportDescription:
         """The description of the rows so far."""
@@ -174,7 +203,8 @@ class ExportRows:
                 columns.append(pa.nulls(len(waves), WAVES[name].kind))
             else:
                 raise InputError(f"the table has no column {name}, which was asked for")
-        return pa.Table.from_arrays(columns, schema=self.schema)
+        table = pa.Table.from_arrays(columns, schema=self.schema)
+        return table if "time" in self.schema.names else table.append_column("time", waves["time"])
 
 
 def _known_columns(waves: pa.Table) -> list[str]:

@@ -31,7 +31,7 @@ class FigureEntry(NamedTuple):
     """Takes a `canvas.PassFolder`, or for the map an `Archive`, and returns a `Figure`."""
     shows: str
     of_use_for: Literal["any", "LRM", "GEOS-3"] = "any"
-    """The altimeters that it says something about. Named, it is drawn for any that can give it."""
+    """The altimeters that it says something about. It is drawn for any that can give it."""
 
 
 MAP = "map"
@@ -95,15 +95,13 @@ def format_of(path: Path) -> str:
     return form
 
 
-def figures_for(folder: Path) -> tuple[str, ...]:
-    """The figures that say something about the altimeter of the pass in this folder."""
+def figures_for(folder: Path) -> dict[str, bool]:
+    """The figures of a pass, each with whether it says something about the pass's altimeter."""
     import_extra("matplotlib", "plot", "plotting")
     from geos3proc.analysis.plots.canvas import PassFolder
 
     kind = "LRM" if PassFolder(folder).settings.instrument.records_whole_echo else "GEOS-3"
-    return tuple(
-        name for name, entry in FIGURES.items() if name != MAP and entry.of_use_for in ("any", kind)
-    )
+    return {name: of.of_use_for in ("any", kind) for name, of in FIGURES.items() if name != MAP}
 
 
 def draw(

@@ -13,7 +13,7 @@ from geos3proc.analysis.export.text import csv_batches, csv_header
 from geos3proc.analysis.plots.canvas import RED
 from geos3proc.analysis.plots.chart import Chart
 from geos3proc.arrays import Array, Floats
-from geos3proc.errors import InputError
+from geos3proc.errors import InputError, escaped
 from geos3proc.io.store.convert import to_numpy
 from geos3proc.io.store.files import PARQUET_MAGIC, blaming, open_parquet
 
@@ -80,7 +80,7 @@ class ReferencePositions:
         for station, place in zip(stations, first, strict=True):
             if station and len(stations) <= _MOST_NAMED:
                 name = axes.annotate(
-                    station, (x[place], y[place]), (5, 4), textcoords="offset points"
+                    escaped(station), (x[place], y[place]), (5, 4), textcoords="offset points"
                 )
                 halo = withStroke(linewidth=2.5, foreground="white")
                 name.set(size=8, zorder=5, parse_math=False, in_layout=False, path_effects=[halo])

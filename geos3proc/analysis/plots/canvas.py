@@ -19,7 +19,7 @@ from matplotlib.figure import Figure
 
 from geos3proc.analysis.report import title
 from geos3proc.arrays import Array, Floats
-from geos3proc.errors import InputError
+from geos3proc.errors import InputError, escaped
 from geos3proc.io.store.convert import to_numpy
 from geos3proc.io.store.files import blaming, open_parquet, read_provenance, read_table
 from geos3proc.io.store.provenance import FILE_NAMES, Provenance
@@ -93,7 +93,8 @@ def titled_figure(subject: str, source: str, width_in: float, height_in: float) 
         (source, 0.44, min(fitting_pt, 9), "normal"),
     ):
         top = 1 - drop_in / height_in
-        figure.text(0.5, top, text, size=size_pt, weight=weight, ha="center", parse_math=False)
+        shown = escaped(text)  # SVG cannot hold a control character.
+        figure.text(0.5, top, shown, size=size_pt, weight=weight, ha="center", parse_math=False)
     return figure
 
 

@@ -11,7 +11,9 @@ from geos3proc.analysis.select import Archive, Selection
 from geos3proc.analysis.select.archive import Progress
 from geos3proc.analysis.select.tables import is_one_pass
 from geos3proc.errors import InputError, SettingsError
+from geos3proc.io.store.files import last_failure
 from geos3proc.io.store.provenance import FILE_NAMES, SUMMARY_NAME
+from geos3proc.io.store.staleness import stale_results
 from geos3proc.retracker.quality import ACCEPTABLE
 
 _MAP_OPTIONS = ("quantity", "pairs")
@@ -50,6 +52,11 @@ class PlotInputs:
     def one_pass(self) -> Path | pa.Table:
         """The folder or the table that any figure but the map is drawn from."""
         return self._tables[0] if self._tables else self.folder
+
+    def warnings(self) -> list[str]:
+        """Why that pass's results are not current, if they are not."""
+        lines = [] if self._tables else [last_failure(self.folder), *stale_results(self.folder)]
+        return [f"{self.folder}: {line}" for line in lines if line]
 
     def figures(self, names: Sequence[str]) -> Sequence[str]:
         """The figures that were named, if these inputs can give them, or else the usual one."""

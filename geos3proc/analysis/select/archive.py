@@ -6,16 +6,19 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pyarrow as pa
 
 from geos3proc.analysis.select.consistency import ConsistencyCheck, PassGroup
 from geos3proc.analysis.select.copies import StoredPass, group_copies
+from geos3proc.analysis.select.overlaps import FirstVersions
 from geos3proc.analysis.select.selection import Selection
 from geos3proc.analysis.select.summaries import Summaries, last_change_ns
 from geos3proc.analysis.select.tables import COORDINATES, is_one_pass, require_column
-from geos3proc.errors import InputError
+from geos3proc.errors import InputError, SettingsError
 from geos3proc.io.readers.containers import is_system_folder
 from geos3proc.io.store.columns import WAVES, with_added_columns
+from geos3proc.io.store.convert import to_arrow
 from geos3proc.io.store.files import blaming, last_failure, open_parquet
 from geos3proc.io.store.provenance import (
     EXPORT_STAGE,
@@ -24,6 +27,7 @@ from geos3proc.io.store.provenance import (
     printable,
     stored_record,
 )
+from geos3proc.io.store.staleness import why_stale
 from geos3proc.stages.pipeline import checked_provenance
 
 Progress = Callable[[Sequence[Any], str], Iterable[Any]]
@@ -63,6 +67,9 @@ class Archive:
         self._unread = set(unwanted) - _ALWAYS_READ
         self._consistency = ConsistencyCheck()
         self._copies: list[str] = []
+        self._stale: list[str] = []
+        self._versions = FirstVersions()
+        self._first_of_input: list[int] = []
         self._unnamed_satellites: dict[str, list[str]] = {}
         self._named: set[str] = set()
         self._unreadable: set[str] = set()
@@ -70,6 +77,24 @@ class Archive:
         self._found = len(found)
         results = list(self._footers(progress(self._needed(found, summaries), "finding")))
         self._groups = group_copies(results, summaries)
+        if self.selection.no_overlap:
+            self._put_preferred_first(list(found.values()))
+
+    def _put_preferred_first(self, paths: list[str]) -> None:
+        """Those of the input that was named first; then of the newest source, or the last named."""
+        inputs = np.searchsorted(self._first_of_input, np.arange(len(paths)), "right")
+        place = dict(zip(paths, inputs.tolist(), strict=True))
+
+        def merit(copies: list[StoredPass]) -> tuple[int, int, str]:
+            first_input = min(place[copy.path] for copy in copies)
+            return -first_input, copies[0].source_mtime_ns, copies[0].source_name
+
+        self._groups.sort(key=merit, reverse=True)
+
+    def put_in_order_of_time(self) -> None:
+        """Read the passes by their starts, unless their order decides which version is taken."""
+        if not self.selection.no_overlap:
+            self._groups.sort(key=lambda copies: str(copies[0].extent.start))
 
     def __len__(self) -> int:
         """How many passes will be read. Some may prove to have no wanted row."""
@@ -89,6 +114,7 @@ class Archive:
     def passes(self) -> Iterator[tuple[Path, pa.Table]]:
         """The tables that are read from files, each with its path."""
         self._consistency, self._copies, self._unnamed_satellites = ConsistencyCheck(), [], {}
+        self._stale, self._versions = [], FirstVersions()
         for copies in self._progress(self._groups, "reading"):
             for place, result in enumerate(copies):
                 if not self.selection.may_need(result.extent):
@@ -105,6 +131,8 @@ class Archive:
                         "result for the same content"
                         for older in copies[place + 1 :]
                     ]
+                    if stale := why_stale(result.path, provenance):
+                        self._stale.append(f"{name}: {stale}")
                     yield Path(result.path), waves
                 break
 
@@ -141,9 +169,10 @@ class Archive:
             passes = PassGroup(names[0], len(names))
             unnamed.append(f"{passes}: {why_satellite_is_unknown(mission)}")
         return {
+            "stale results": self._stale,
             "unnamed satellites": unnamed,
             "copies left out": self._copies,
-            "overlaps": list(self._consistency.overlaps()),
+            "overlaps": [] if self.selection.no_overlap else list(self._consistency.overlaps()),
             "mixed calibrations or settings": list(self._consistency.differences()),
             "warnings of single passes": list(self._consistency.own_warnings()),
         }
@@ -152,6 +181,7 @@ class Archive:
         """Each waves file once: its path as the user would name it, by its real path."""
         found: dict[str, str] = {}
         for given in inputs:
+            self._first_of_input.append(len(found))
             real = os.path.realpath(given)
             if not os.path.isdir(given):
                 self._named.add(found.setdefault(real, str(given)))
@@ -204,6 +234,9 @@ class Archive:
 
     def _selected(self, name: str, table: pa.Table, provenance: Provenance) -> pa.Table:
         """The wanted rows of a pass, with a note taken of what there may be to say of them."""
+        if self.selection.no_overlap:
+            new = self._versions.new_rows(table, provenance)
+            table = table if new.all() else table.filter(to_arrow(new, pa.bool_()))
         if len(waves := self.selection.of(table)):
             self._consistency.add(name, waves, provenance)
         elif self.selection.is_ambiguous(mission := provenance.mission):
@@ -214,6 +247,8 @@ class Archive:
 
     def _selected_rows(self, table: pa.Table) -> pa.Table:
         """The wanted rows of a table that has no provenance to check."""
+        if self.selection.no_overlap:
+            raise SettingsError("no_overlap needs output folders, or each pass's own table")
         if self.selection.missions:
             require_column(table, "mission", "it is needed to select by mission")
             self.missions.update(filter(None, table["mission"].unique().to_pylist()))

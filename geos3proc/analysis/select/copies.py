@@ -30,6 +30,7 @@ class StoredPass(NamedTuple):
     """By its history, which copying does not change; within a second, by the file's time."""
     extent: Extent
     mean_swh_m: float | None
+    source_mtime_ns: int
 
     @classmethod
     def of(cls, path: str, provenance: Provenance) -> Self:
@@ -44,7 +45,8 @@ class StoredPass(NamedTuple):
         extent = Extent(provenance.mission, bounds, start, end, summary.kept > 0, bad_times)
         made = provenance.history[-1].split()[0], stamp(Path(path))[1]
         hashes = provenance.source.sha256, provenance.content_sha256
-        return cls(path, provenance.source.name, *hashes, made, extent, summary.mean_swh_m)
+        source = provenance.source
+        return cls(path, source.name, *hashes, made, extent, summary.mean_swh_m, source.mtime_ns)
 
 
 def group_copies(results: list[StoredPass], summaries: Summaries) -> list[list[StoredPass]]:

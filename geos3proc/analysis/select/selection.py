@@ -94,6 +94,8 @@ class Selection:
     """The last microsecond that is wanted."""
     missions: tuple[str, ...] = ()
     min_quality: int = 0
+    no_overlap: bool = False
+    """Whether to take one version of each stretch of track, which only an `Archive` can do."""
 
     @classmethod
     def parse(
@@ -103,6 +105,7 @@ class Selection:
         end: Moment | None = None,
         mission: str | Iterable[str] | None = None,
         min_quality: int | None = 0,
+        no_overlap: bool | None = False,
     ) -> Self:
         """A selection from the command line's text, or from Python values."""
         first = None if start is None else _period(start, "--from")[0]
@@ -113,7 +116,8 @@ class Selection:
             raise SettingsError(f"--min-quality is from 0 to {GOOD}, not {min_quality!r}")
         names = mission.split(",") if isinstance(mission, str) else mission or ()
         edges = None if box is None else Box.parse(box)
-        return cls(edges, first, last, tuple(map(str.strip, names)), min_quality or 0)
+        missions = tuple(map(str.strip, names))
+        return cls(edges, first, last, missions, min_quality or 0, bool(no_overlap))
 
     def __str__(self) -> str:
         """The options that make this selection."""
@@ -124,7 +128,8 @@ class Selection:
             "--mission": ",".join(self.missions),
             "--min-quality": self.min_quality,
         }
-        return " ".join(f"{option} {value}" for option, value in options.items() if value)
+        given = [f"{option} {value}" for option, value in options.items() if value]
+        return " ".join(given + ["--no-overlap"] * self.no_overlap)
 
     @property
     def narrows(self) -> bool:
@@ -164,7 +169,8 @@ class Selection:
 
     def may_need(self, extent: Extent) -> bool:
         """False only if a pass cannot have a wanted row, nor one whose mission is ambiguous."""
-        if self.min_quality >= ACCEPTABLE and not extent.any_kept:
+        # Even a pass with no good row keeps another version of it out.
+        if self.min_quality >= ACCEPTABLE and not (extent.any_kept or self.no_overlap):
             return False
         too_late = _after(extent.start, self.end)
         too_early = _after(self.start, extent.end)

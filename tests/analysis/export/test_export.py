@@ -5,6 +5,7 @@ import gzip
 import io
 import json
 import shutil
+import struct
 import subprocess
 import sys
 from pathlib import Path
@@ -17,6 +18,7 @@ import pytest
 import xarray
 
 import geos3proc
+from benchmarks.selection import later_orbit
 from geos3proc.analysis.export import ESSENTIAL_COLUMNS
 from geos3proc.io.store.columns import WAVES
 from tests.support import columns, finish, start
@@ -75,6 +77,7 @@ def test_a_pass_with_no_times_exports_and_plots(short, command):
 
 def test_every_format_holds_the_selected_rows(archive, command, monkeypatch):
     monkeypatch.setattr("geos3proc.analysis.export.rows._BATCH_PASSES", 2)
+    monkeypatch.setattr("geos3proc.analysis.export.ordering._BATCH_ROWS", 20)
     wanted = in_pacific(archive)
     for name in ("a.csv", "a.csv.gz", "a.nc", "a.parquet"):
         assert f" {wanted.sum()} rows" in command("export", "out", "-o", name, *PACIFIC).stdout
@@ -215,3 +218,53 @@ with ThreadPoolExecutor(4) as threads:
         [sys.executable, "-c", program], cwd=tmp_path, capture_output=True, text=True, timeout=120
     )
     assert (done.returncode, done.stdout, done.stderr) == (0, f"{12 * len(short_waves)}\n", "")
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_rows_come_in_order_of_time_however_they_are_given(short_waves, command, monkeypatch, seed):
+    monkeypatch.setattr("geos3proc.analysis.export.rows._BATCH_PASSES", 2)
+    monkeypatch.setattr("geos3proc.analysis.export.ordering._PIECE_ROWS", 3)
+    monkeypatch.setattr("geos3proc.analysis.export.ordering._BATCH_ROWS", 7)
+    rng = np.random.default_rng(seed)
+    time = np.datetime64("2020-01-01", "us") + rng.permutation(70).astype("m8[h]")
+    time[rng.integers(70)] = "NaT"
+    rows = {"time": time, "latitude": np.zeros(70), "longitude": np.zeros(70)}
+    whole = pa.table(rows | {"swh_m": np.arange(70.0)})
+    tables = [whole.slice(start, 10) for start in range(0, 70, 10)]
+    geos3proc.export(iter(tables), "a.parquet", columns="swh_m")
+    assert pq.read_table("a.parquet").to_pydict() == {"swh_m": np.argsort(time).tolist()}
+    assert geos3proc.to_xarray(tables)["swh_m"].values.tolist() == np.argsort(time).tolist()
+
+
+def test_xarray_resamples_passes_whose_names_run_against_time(short_waves, command):
+    for name, orbit in (("a", 14), ("b", 0)):
+        geos3proc.write(later_orbit(short_waves, orbit), f"out/{name}/waves.parquet")
+    daily = geos3proc.to_xarray("out")["swh_m"].resample(time="1D").mean()
+    np.testing.assert_allclose(daily, [columns(short_waves)["swh_m"].mean()] * 2)
+
+
+def test_netcdf_stores_no_nan_and_no_unit_that_udunits_lacks(products, command):
+    command("export", "out", "-o", "a.nc")
+    with netCDF4.Dataset("a.nc") as file:
+        assert file["swh_m"][:].mask.tolist() == np.isnan(products["swh_m"]).tolist()
+        assert file["agency_sigma0_db"].units == "0.1 lg(re 1)"
+        file.set_auto_mask(False)
+        reals = [variable for variable in file.variables.values() if variable.dtype == float]
+        assert np.isfinite([[v._FillValue, *v[:]] for v in reals]).all()
+
+
+def test_geoparquet_has_a_point_for_each_row_with_a_position(short_waves, command):
+    latitude = pa.array([None, *short_waves["latitude"].to_pylist()[1:]])
+    waves = short_waves.set_column(4, short_waves.field("latitude"), latitude)
+    geos3proc.write(waves, "out/a/waves.parquet")
+    command("export", "out", "-o", "a.geoparquet", "--columns", "swh_m")
+    table = pq.read_table("a.geoparquet")
+    assert table.column_names == ["time", "latitude", "longitude", "swh_m", "geometry"]
+    first, *rows = table.to_pylist()
+    assert first["geometry"] is None
+    for row in rows:
+        assert struct.unpack("<BIdd", row["geometry"]) == (1, 1, row["longitude"], row["latitude"])
+    geo = json.loads(pq.read_metadata("a.geoparquet").metadata[b"geo"])
+    assert geo["columns"][geo["primary_column"]]["geometry_types"] == ["Point"]
+    assert "10 rows" in command("info", "a.geoparquet").stdout
+    assert len(geos3proc.compare("a.geoparquet", "out").pairs) == 9
