@@ -13,6 +13,7 @@ EXTRAS = {
     "grib": ("cfgrib", "cftime", "netCDF4", "xarray"),
     "plot": ("basemap-data", "matplotlib"),
     "cluster": ("distributed",),
+    "remote": ("aiohttp", "fsspec"),
 }
 NO_MEMORY = "not enough memory"
 # In turn: C++, zstd, netCDF and the loader of shared libraries.

@@ -22,7 +22,7 @@ import numpy as np
 import pyarrow as pa
 
 from geos3proc.errors import InputError, SettingsError
-from geos3proc.io.locations import local_path
+from geos3proc.io.locations import Url, is_url, local_path
 
 Arguments = ParamSpec("Arguments")
 Returned = TypeVar("Returned")
@@ -102,10 +102,16 @@ def _checked(value: Any, kind: Any, subject: str) -> Any:
     try:
         return _converted(value, kind, subject)
     except _WrongTypeError:
-        shown = " ".join(reprlib.repr(value).split())
+        shown = " ".join(reprlib.repr(_without_credentials(value)).split())
         if not isinstance(value, str | numbers.Number | list | tuple | dict | None):
             shown = f"an object of type {type(value).__name__}"
         raise SettingsError(f"{subject} must be {_in_words(kind)}, not {shown}") from None
+
+
+def _without_credentials(value: Any) -> Any:
+    if isinstance(value, list | tuple):
+        return list(map(_without_credentials, value)) if "://" in str(value) else value
+    return Url(value) if is_url(value) else value
 
 
 def _converted(value: Any, kind: Any, subject: str) -> Any:
@@ -151,7 +157,7 @@ def _as_any_of(value: Any, kinds: Sequence[Any], subject: str) -> Any:
     if pieces_of_text and str in kinds and Sequence[float] in kinds:
         return value
     if Path in kinds and isinstance(value, str):
-        value = local_path(value)
+        value = Url(value) if Url in kinds and is_url(value) else local_path(value)
     for kind in kinds:
         try:
             return _converted(value, kind, subject)
@@ -222,7 +228,7 @@ def _in_words(kind: Any) -> str:
     origin, parts = typing.get_origin(kind), typing.get_args(kind)
     if origin in (typing.Union, types.UnionType):
         # Where a path will do, text stands for one.
-        shown = [part for part in parts if part is not types.NoneType]
+        shown = [part for part in parts if part not in (types.NoneType, Url)]
         shown = [part for part in shown if not (part is str and Path in parts)]
         return " or ".join(dict.fromkeys(map(_in_words, shown)))
     if origin is Literal:

@@ -19,6 +19,7 @@ from geos3proc.api.common import (
 )
 from geos3proc.errors import InputError, SettingsError
 from geos3proc.io.formats.packed.names import product_name
+from geos3proc.io.locations import Url, path_or_url
 from geos3proc.io.store import files
 from geos3proc.io.store.provenance import FILE_NAMES, Provenance
 from geos3proc.io.store.staleness import why_stale
@@ -61,7 +62,7 @@ def retrack(table: pa.Table, **choices: Unpack[ProcessingOptions]) -> pa.Table:
 
 
 def run(
-    path: PathLike | Iterable[PathLike],
+    path: PathLike | Url | Iterable[PathLike | Url],
     output: PathLike | None = None,
     *,
     keep: Literal["all", "final"] = "all",
@@ -76,17 +77,17 @@ def run(
     With `output`, that folder is brought up to date as the command would, and an input that fails
     is an `InputError` once the rest are done. Without, nothing is written, and it is a
     `UserWarning` unless all fail. More `jobs` than one are worker processes. Files and folders that
-    match a pattern in `exclude` are passed over.
+    match a pattern in `exclude` are passed over. An input may be a URL, given as text.
     """
     options = gather_options(**choices)
     if jobs < 1:
         raise SettingsError(f"run: jobs must be 1 or more, not {jobs}")
     if ranges and output is None:
         raise SettingsError("run: ranges are only written; give an output folder, or call retrack")
-    if not isinstance(path, str | Path):
-        paths = list(map(Path, path))
-    elif output is not None or _is_folder_of_passes(Path(path)):
-        paths = [Path(path)]
+    if not isinstance(path, str | Path | Url):
+        paths = list(map(path_or_url, path))
+    elif output is not None or isinstance(path, Url) or _is_folder_of_passes(Path(path)):
+        paths = [path_or_url(path)]
     else:
         stages = pipeline.stages_from(_only_pass(Path(path), options), options)
         return next(table for stage, table in stages if stage == "derive")
@@ -159,7 +160,7 @@ class _Processed(NamedTuple):
     failures: list[str]
 
 
-def _run_plan(plan: "Plan", root: Path, workers: "Workers", paths: list[Path]) -> _Processed:
+def _run_plan(plan: "Plan", root: Path, workers: "Workers", paths: list[Path | Url]) -> _Processed:
     from geos3proc.archive import batch
 
     if not plan.jobs:
@@ -171,21 +172,21 @@ def _run_plan(plan: "Plan", root: Path, workers: "Workers", paths: list[Path]) -
         with contextlib.closing(batch.execute(plan.jobs, workers)) as finished:
             for job, result in finished:
                 summary.add(job, result)
-                results[job.path] = result
+                results[job.given] = result
     finally:
         summary.save()
     if all(result.wrong_settings for result in results.values()):
-        raise SettingsError(results[plan.jobs[0].path].reason)
+        raise SettingsError(results[plan.jobs[0].given].reason)
 
     done = _Processed([], plan.unread_data_warnings() + summary.warnings, [])
     for job in plan.jobs:
-        result = results[job.path]
+        result = results[job.given]
         if result.waves is None:
             done.failures.append(result.reason)
             continue
         done.waves.append(files.read_table(job.folder / FILE_NAMES["derive"]))
         lines = batch.result_warnings(job, result, serious_only=True)
-        done.warnings.extend(f"{job.path}: {line}" for line in lines)
+        done.warnings.extend(f"{job.given}: {line}" for line in lines)
     return done
 
 

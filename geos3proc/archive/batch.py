@@ -26,6 +26,7 @@ from geos3proc.archive.jobs import (
 from geos3proc.archive.locks import locked
 from geos3proc.errors import SettingsError
 from geos3proc.io.formats.packed import is_member
+from geos3proc.io.locations import Url, is_url
 from geos3proc.io.store.files import blaming
 from geos3proc.io.store.provenance import SUMMARY_NAME, printable
 from geos3proc.settings import Options
@@ -69,7 +70,7 @@ class Plan:
         return lines
 
 
-def plan(inputs: Sequence[Path], template: Job, exclude: Sequence[str] = ()) -> Plan:
+def plan(inputs: Sequence[Path | Url], template: Job, exclude: Sequence[str] = ()) -> Plan:
     """A job like the template for each pass, below the template's folder. Nothing is written."""
     root = template.folder
     if root.exists() and not root.is_dir():
@@ -77,27 +78,43 @@ def plan(inputs: Sequence[Path], template: Job, exclude: Sequence[str] = ()) -> 
     rows = summary.read_rows(root)
     known = {row["input"] for row in rows}
     index = BundleIndex(root, template.options)
-    found = search(inputs, index, root, known, exclude)
-    superseded = _superseded(known, found.passes, set(inputs))
+    paths = [given for given in inputs if isinstance(given, Path)]
+    found = search(paths, index, root, known, exclude)
+    superseded = _superseded({name for name in known if not is_url(name)}, found.passes, set(paths))
+    by_folder = {
+        relative: [replace(template, path=path) for path in passes]
+        for relative, passes in passes_by_folder(found.passes).items()
+    }
+    if urls := [given for given in inputs if isinstance(given, Url)]:
+        from geos3proc.archive.remote import RemoteSearch
+
+        served = RemoteSearch(urls, exclude)
+        for remote, relative in served.folders.items():
+            job = replace(template, path=Path(remote.path.name), remote=remote)
+            job = replace(job, unreachable=served.failures.get(remote))
+            by_folder.setdefault(relative, []).append(job)
+        found.passed_over += served.passed_over
+        # An earlier failure there is met again, or else is over.
+        superseded |= {r["input"] for r in rows if not r["sha256"] and served.covers(r["input"])}
+
     earlier = {row["output"]: row for row in rows if row["input"] not in superseded}
-    jobs = []
-    for relative, paths in passes_by_folder(found.passes).items():
+    jobs, alone = [], sum(map(len, by_folder.values())) == 1
+    for relative, sharing in by_folder.items():
         row = earlier.get(printable(relative))
-        for path in paths:
+        for job in sharing:
             job = replace(
-                template,
-                path=path,
+                job,
                 folder=root / relative,
-                last_seen=summary.last_seen(row, path),
-                previous_input=summary.previous_input(row, path),
+                last_seen=summary.last_seen(row, job.path),
+                previous_input=summary.previous_input(row, job.given),
                 had_no_range=summary.had_no_range(row),
-                alone=len(found.passes) == 1,
+                alone=alone,
             )
-            jobs.append(replace(job, refusal=_folder_conflict(job, relative, paths, row)))
+            jobs.append(replace(job, refusal=_folder_conflict(job, relative, sharing, row)))
     return Plan(jobs, found.passed_over, found.like_data, superseded, index)
 
 
-def no_passes_in(inputs: Sequence[Path]) -> str:
+def no_passes_in(inputs: Sequence[Path | Url]) -> str:
     """What to say of a plan with no job."""
     return f"no passes found in {', '.join(map(str, inputs[:3])) or 'the list'}"
 
@@ -114,15 +131,15 @@ def _superseded(known: set[str], passes: Collection[Path], named: set[Path]) -> 
 
 
 def _folder_conflict(
-    job: Job, relative: Path, inputs: list[Path], row: summary.Row | None
+    job: Job, relative: Path, sharing: list[Job], row: summary.Row | None
 ) -> str | None:
     """Why a pass cannot have its folder. Of several, one whose results are there keeps it."""
     if relative.parts[0] == SUMMARY_NAME:
         return f"its results would be written over {SUMMARY_NAME}; rename it"
-    has_results_there = row and row["sha256"] and row["input"] == absolute_name(job.path)
-    if len(inputs) == 1 or has_results_there:
+    has_results_there = row and row["sha256"] and row["input"] == absolute_name(job.given)
+    if len(sharing) == 1 or has_results_there:
         return None
-    other = next(path for path in inputs if path != job.path)
+    other = next(other.given for other in sharing if other.given != job.given)
     return (
         f"it and {other} would both be written to {job.folder}; "
         "rename one, or run them with different -o"
@@ -167,8 +184,8 @@ def execute(jobs: list[Job], workers: Workers) -> Generator[tuple[Job, JobResult
     """Each job with its result: first those that need no work, then the rest as they finish."""
     stale = []
     for job in jobs:
-        if job.refusal:
-            yield job, JobResult("failed", f"{job.path}: {job.refusal}", untried=True)
+        if cause := job.unreachable or job.refusal:
+            yield job, JobResult("failed", f"{job.given}: {cause}", untried=True)
         elif result := already_current(job):
             yield job, result
         else:
@@ -243,7 +260,7 @@ def _identified(jobs: list[Job], workers: Workers) -> Generator[JobResult, None,
     for job in jobs:
         if waves := stored_waves(job):
             yield JobResult("current", waves=waves)
-        elif not job.alone:  # A lone pass is checked as it is read.
+        elif not (job.alone or job.unreachable):  # A lone pass is checked as it is read.
             unknown.append(replace(job, identify_only=True))
     with contextlib.closing(distribute(unknown, workers)) as results:
         yield from (result for _, result in results)

@@ -55,7 +55,7 @@ def run_on_cluster(
                 cause = f"{type(error).__name__}: {' '.join(str(error).split())[:200]}"
                 result = JobResult(
                     "failed",
-                    f"{job.path}: failed on the cluster ({cause})",
+                    f"{job.given}: failed on the cluster ({cause})",
                     untried=not isinstance(error, distributed.KilledWorker),
                 )
             future.release()
@@ -104,6 +104,6 @@ class _RunWhenUnpickled:
 
 def _process_as(version: str, job: Job) -> JobResult:
     if version != __version__:
-        reason = f"{job.path}: the worker has geos3proc {__version__}, not {version}"
+        reason = f"{job.given}: the worker has geos3proc {__version__}, not {version}"
         return JobResult("failed", reason, untried=True)
     return process(job)

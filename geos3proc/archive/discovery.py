@@ -12,6 +12,7 @@ from typing import Any
 from geos3proc.errors import InputError
 from geos3proc.io.formats.packed import holder, is_member, stamp
 from geos3proc.io.formats.packed.names import named_as_bundle, pass_name, product_name
+from geos3proc.io.locations import Url
 from geos3proc.io.readers.containers import (
     SearchResult,
     is_hidden,
@@ -135,9 +136,9 @@ def is_excluded(path: PurePath, patterns: Sequence[str], top: PurePath) -> bool:
     return any(part.match(pattern) for part in between for pattern in patterns)
 
 
-def absolute_name(path: Path) -> str:
+def absolute_name(path: Path | Url) -> str:
     """How the summary names an input."""
-    return printable(os.path.abspath(path))
+    return printable(str(path) if isinstance(path, Url) else os.path.abspath(path))
 
 
 def container_name(path: Path) -> str:

@@ -3,9 +3,9 @@
 import contextlib
 import os
 from collections.abc import Callable, Iterable, Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Literal
+from typing import TYPE_CHECKING, Literal
 
 import numpy as np
 import pyarrow as pa
@@ -33,6 +33,9 @@ from geos3proc.settings import STAGES, Options
 from geos3proc.stages.metadata import stored_summary
 from geos3proc.stages.pipeline import advance, checked_provenance, read_pass, stages_from
 from geos3proc.version import __version__
+
+if TYPE_CHECKING:
+    from geos3proc.io.remote import Remote
 
 NO_RANGES = f"it has no range for each waveform, so there is no {FILE_NAMES['retrack']}"
 
@@ -62,7 +65,16 @@ class Job:
     identify_only: bool = False
     """Just learn what the input is, and write nothing."""
     refusal: str | None = None
-    """Why it is not to be tried."""
+    """Why it cannot have its folder."""
+    unreachable: str | None = None
+    """Why its server would not list it."""
+    remote: "Remote | None" = None
+    """Where to fetch it from. `path` is then only its name."""
+
+    @property
+    def given(self) -> "Path | Remote":
+        """The input as its user knows it."""
+        return self.remote or self.path
 
 
 @dataclass(frozen=True)
@@ -126,7 +138,7 @@ def process(job: Job, on_start: Callable[[], object] = lambda: None) -> JobResul
             result = _attempt(_update, job)
             update_failure_note(job, result)
     except Geos3procError as error:
-        result = JobResult("failed", f"{job.path}: {error}")
+        result = JobResult("failed", f"{job.given}: {error}")
     with contextlib.suppress(OSError):
         job.folder.rmdir()  # Succeeds only if nothing was ever written.
     return result
@@ -153,14 +165,34 @@ def _has_results(job: Job) -> bool:
 
 def _attempt(work: Callable[[Job], JobResult], job: Job) -> JobResult:
     try:
-        return work(job)
+        return _on_fetched_copy(work, job, job.remote) if job.remote else work(job)
     except Exception as error:
         cause = " ".join(str(error).split())
         if not isinstance(error, Geos3procError):
             fault = f"a fault in geos3proc ({type(error).__name__}: {cause})"
             cause = NO_MEMORY if for_lack_of_memory(error) else fault
-        reason = cause if cause.startswith(f"{job.path}: ") else f"{job.path}: {cause}"
+        reason = cause if cause.startswith(f"{job.given}: ") else f"{job.given}: {cause}"
         return JobResult("failed", reason, wrong_settings=isinstance(error, SettingsError))
+
+
+def _on_fetched_copy(work: Callable[[Job], JobResult], job: Job, remote: "Remote") -> JobResult:
+    """Do the work on a temporary copy, unless the server's word shows that there is none to do."""
+    from geos3proc.archive.remote import fetched, remember
+    from geos3proc.io.remote import TransferError
+
+    try:
+        job = replace(job, remote=(remote := remote.described()))
+        if job.identify_only and (waves := stored_waves(job)):
+            return JobResult("current", waves=waves)
+        if not job.identify_only and (current := already_current(job, despite_lock=True)):
+            return current
+        with fetched(remote, job.options) as path:
+            result = _attempt(work, replace(job, path=path, remote=None, last_seen=None))
+    except TransferError as error:
+        return JobResult("failed", str(error), untried=True)
+    if result.source:
+        remember(remote, result.source.sha256, job.folder)
+    return replace(result, reason=result.reason.replace(str(path), str(remote)))
 
 
 def _identify(job: Job) -> JobResult:
@@ -245,6 +277,11 @@ def _unchanged_source(job: Job, stored: dict[str, Provenance]) -> Source | None:
     """The input's identity, if its size and times are those of when it was last hashed."""
     if job.previous_input:
         return None  # What is known is of another file, perhaps written in the same instant.
+    if job.remote:
+        from geos3proc.archive.remote import known_sha256
+
+        sha256 = known_sha256(job.remote, job.folder)
+        return next((p.source for p in stored.values() if p.source.sha256 == sha256), None)
     known = [job.last_seen, *(provenance.source for provenance in stored.values())]
     return next((source for source in known if source and source.is_untouched(job.path)), None)
 

@@ -88,7 +88,7 @@ def run_in_processes(
                 elif attempt < _ATTEMPTS:
                     waiting.append((job, attempt + 1))
                 else:
-                    yield job, JobResult("failed", f"{job.path}: its worker died twice ({ending})")
+                    yield job, JobResult("failed", f"{job.given}: its worker died twice ({ending})")
     finally:
         for worker in workers:
             worker.stop()
@@ -97,8 +97,8 @@ def run_in_processes(
 def _timed_out(job: Job, timeout_s: float, waiting: bool) -> JobResult:
     limit = f"after {timeout_s:g} s (--timeout)"
     if not waiting:
-        return JobResult("failed", f"{job.path}: not done {limit}")
-    reason = f"{job.path}: another run still holds {job.folder} {limit}"
+        return JobResult("failed", f"{job.given}: not done {limit}")
+    reason = f"{job.given}: another run still holds {job.folder} {limit}"
     return already_current(job, despite_lock=True) or JobResult("failed", reason, untried=True)
 
 

@@ -20,6 +20,7 @@ from geos3proc.archive.locks import locked
 from geos3proc.errors import InputError, NewerFormatError, NoMemoryError
 from geos3proc.io.formats.packed import holder
 from geos3proc.io.formats.packed.names import source_name
+from geos3proc.io.locations import Url, is_url
 from geos3proc.io.store.columns import build_table
 from geos3proc.io.store.convert import TIMESTAMP, to_plain, with_nulls
 from geos3proc.io.store.files import (
@@ -59,7 +60,7 @@ _SELECTED_BY = ("mission", *BOUNDS, "start_time", "end_time", "n_kept")
 def row_for(job: Job, result: JobResult, root: Path) -> Row:
     """A result as plain values, ready for JSON too."""
     row: Row = dict.fromkeys(SUMMARY) | {
-        "input": absolute_name(job.path),
+        "input": absolute_name(job.given),
         "output": printable(job.folder.relative_to(root)),
         "state": result.state,
         "reason": printable(result.reason) or None,
@@ -104,7 +105,7 @@ def _of_waves(waves: Provenance) -> Row:
     }
 
 
-def previous_input(row: Row | None, path: Path) -> str | None:
+def previous_input(row: Row | None, path: Path | Url) -> str | None:
     """Another input, still in place, whose results an earlier run put in the same folder."""
     if not row or not row["sha256"] or row["input"] == absolute_name(path):
         return None
@@ -206,8 +207,8 @@ def _refreshed(row: Row, root: Path, written_ns: int) -> Row:
 
 
 def _exists(name: str) -> bool:
-    # A name that is not text cannot be looked up.
-    return "\\x" in name or os.path.isfile(holder(Path(name)))
+    # A name that is not text cannot be looked up, and nor can a URL.
+    return "\\x" in name or is_url(name) or os.path.isfile(holder(Path(name)))
 
 
 def _stored(values: list[Any], kind: pa.DataType) -> Any:

@@ -12,16 +12,17 @@ import click
 
 from geos3proc.cli.common import PATH, PROCESSING, READING, complain, counted, shared_options
 from geos3proc.errors import InputError
+from geos3proc.io.locations import Url, path_or_url
 
 if TYPE_CHECKING:
     from geos3proc.archive.batch import Plan
     from geos3proc.archive.jobs import Job, JobResult
 
-_STANDARD_INPUT = Path("-")
+_STANDARD_INPUT = "-"
 
 
 @click.command()
-@click.argument("inputs", metavar="INPUT...", nargs=-1, type=PATH)
+@click.argument("inputs", metavar="INPUT...", nargs=-1, type=click.Path(readable=False))
 @click.option(
     "-o",
     "--output",
@@ -79,7 +80,7 @@ _STANDARD_INPUT = Path("-")
 @click.option("-q", "--quiet", is_flag=True, help="Print only warnings and errors.")
 @click.option("--json", "as_json", is_flag=True, help="Print the outcome as JSON.")
 def run(
-    inputs: tuple[Path, ...],
+    inputs: tuple[str, ...],
     root: Path,
     files_from: IO[bytes] | None,
     exclude: tuple[str, ...],
@@ -98,6 +99,9 @@ def run(
     The result of each pass is waves.parquet; use its rows of quality 2 or 3. Only what is out of
     date is redone, and one bad file never stops the rest. DIR/summary.parquet gets a row for each
     input. An INPUT of - reads a list of inputs from standard input.
+
+    An INPUT may be the URL of a file, a folder or a pattern, such as 'https://host/cycle*/'. Each
+    pass that is new or changed is fetched, processed and discarded. Passwords go in ~/.netrc.
     """
     if not inputs and files_from is None:
         raise click.UsageError("give a pass file, a folder or --files-from")
@@ -146,14 +150,14 @@ def run(
         sys.exit(2 if unusable_settings == len(jobs) else 1)
 
 
-def _input_paths(inputs: tuple[Path, ...], files_from: IO[bytes] | None) -> list[Path]:
+def _input_paths(inputs: tuple[str, ...], files_from: IO[bytes] | None) -> list[Path | Url]:
     """The inputs that are named, then those that --files-from and standard input list."""
     paths = [path for path in inputs if path != _STANDARD_INPUT]
     if files_from:
         paths += _paths_in_list(files_from.read())
     if _STANDARD_INPUT in inputs:
         paths += _paths_in_list(sys.stdin.buffer.read())
-    return paths
+    return list(map(path_or_url, paths))
 
 
 def _print_totals(plan: "Plan", rows: list[dict[str, Any]], *, as_json: bool) -> None:
@@ -179,13 +183,13 @@ def _print_totals(plan: "Plan", rows: list[dict[str, Any]], *, as_json: bool) ->
         )
 
 
-def _paths_in_list(data: bytes) -> list[Path]:
+def _paths_in_list(data: bytes) -> list[str]:
     """Paths from a list of lines, or of NUL-ended names as `find -print0` gives."""
     if data.startswith((b"\xff\xfe", b"\xfe\xff")):
         data = data.decode("utf-16", "replace").encode()
     data = data.removeprefix(b"\xef\xbb\xbf")
     names = data.split(b"\0") if b"\0" in data else data.splitlines()
-    return [Path(os.fsdecode(name)) for name in names if name.strip()]
+    return [os.fsdecode(name) for name in names if name.strip()]
 
 
 @contextlib.contextmanager
@@ -218,14 +222,14 @@ def _print_result(job: "Job", result: "JobResult", *, quiet: bool, as_json: bool
     if result.state == "current" and (quiet or not job.alone):
         if not job.had_no_range:  # The warning is new, though nothing was written.
             for warning in result.warnings:
-                complain("warning", f"{job.path}: {warning}")
+                complain("warning", f"{job.given}: {warning}")
         return
     for warning in result_warnings(job, result, serious_only=quiet):
-        complain("warning", f"{job.path}: {warning}")
+        complain("warning", f"{job.given}: {warning}")
     if quiet or as_json:
         return
     if job.alone:
         done = f"wrote {', '.join(result.stages)}" if result.stages else "up to date"
         click.echo(f"{report.pass_report(result.waves)}\n  {'output':<11} {job.folder} ({done})")
     else:
-        click.echo(f"{job.path}: {report.one_line(result.waves)}")
+        click.echo(f"{job.given}: {report.one_line(result.waves)}")

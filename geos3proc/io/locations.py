@@ -2,6 +2,8 @@
 
 import os
 import re
+from dataclasses import dataclass
+from pathlib import Path
 
 from geos3proc.errors import SettingsError
 
@@ -9,6 +11,23 @@ _SCHEME = re.compile(r"[a-z][a-z\d+.-]+://", re.IGNORECASE)
 _URL_AS_PATH = re.compile(r"^(https?|s?ftp|s3|gs):/(?!/)", re.IGNORECASE)  # `Path` drops a slash.
 # In the second form, a password holds a slash that should have been encoded.
 _CREDENTIALS = re.compile(r"(?<=://)([^/:\[]*:(?!\d+/).*|[^/]*)@")
+
+
+@dataclass(frozen=True, repr=False)
+class Url:
+    """The address of an input. It prints without its credentials."""
+
+    url: str
+
+    def __repr__(self) -> str:
+        return public_url(self.url)
+
+
+def path_or_url(given: str | Path | Url) -> Path | Url:
+    """An input of `run`."""
+    if not isinstance(given, str):
+        return given
+    return Url(given.strip()) if is_url(given) else Path(local_path(given))
 
 
 def is_url(text: object) -> bool:
