@@ -1,10 +1,11 @@
 PYTHON ?= python3
 VENV ?= .venv
 LOWEST_VENV ?= $(VENV)-lowest
+CLIENTS_VENV ?= $(VENV)-clients
 BIN := $(VENV)/bin
 SAMPLE_OPTIONS := --frames 300 --swh 2,8,5 --skewness 0.15,0.45,0.25 --anomalies 3 --seed 1979
 
-.PHONY: run test test-lowest lint bench paper sample tables pictures clean
+.PHONY: run test test-lowest test-clients lint bench paper sample tables pictures clean
 
 run: $(VENV)/.core
 	$(BIN)/geos3proc run sample_data/pass.bin
@@ -21,6 +22,13 @@ test-lowest:
 	$(LOWEST_VENV)/bin/uv pip install --quiet --python $(LOWEST_VENV)/bin/python \
 		--resolution lowest-direct --requirements pyproject.toml --extra test --editable .
 	$(LOWEST_VENV)/bin/python -m pytest -n auto
+
+# Exports in other people's tools, which are too heavy for the usual tests. NCO is used if installed.
+test-clients:
+	$(PYTHON) -m venv $(CLIENTS_VENV)
+	$(CLIENTS_VENV)/bin/python -m pip install --quiet --editable ".[netcdf]" \
+		compliance-checker duckdb geopandas pytest pytest-xdist
+	$(CLIENTS_VENV)/bin/python -m pytest tests/analysis/export/in_clients.py
 
 lint: $(VENV)/.dev
 	$(BIN)/ruff check .
@@ -55,7 +63,7 @@ out/accuracy.png out/paper.png: out/%.png: | $(VENV)/.dev
 	$(BIN)/python -m benchmarks.$*
 
 clean:
-	rm -rf $(VENV) $(LOWEST_VENV) out build dist
+	rm -rf $(VENV) $(LOWEST_VENV) $(CLIENTS_VENV) out build dist
 
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)
