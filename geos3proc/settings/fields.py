@@ -39,13 +39,14 @@ class Declaration:
         """The value in its declared type. Text, as from `--set`, is parsed."""
         kind = self.kind
         if isinstance(kind, types.UnionType):
-            if value is None or value == "none":
+            if value is None or (isinstance(value, str) and value.lower() == "none"):
                 return None
             kind = typing.get_args(kind)[0]
         if typing.get_origin(kind) is Literal:
-            if value not in typing.get_args(kind):
-                raise self._refusal(value, "one of " + ", ".join(typing.get_args(kind)))
-            return value
+            words = {word.lower(): word for word in typing.get_args(kind)}
+            if str(value).lower() not in words:
+                raise self._refusal(value, "one of " + ", ".join(words.values()))
+            return words[str(value).lower()]
         if typing.get_origin(kind) is tuple:
             items = value.strip("[] ").split(",") if isinstance(value, str) else value
             if not isinstance(items, list | tuple):

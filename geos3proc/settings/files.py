@@ -65,8 +65,17 @@ def read_text(path: Path) -> str:
     try:
         text = data.decode("utf-16" if utf16 else "utf-8-sig")
     except UnicodeDecodeError as error:
-        raise SettingsError(f"{path}: not UTF-8 text (byte {error.start})") from error
+        text = data.decode("utf-8-sig", "replace")
+        if utf16 or not _is_harmed_only_in_comments(text):
+            raise SettingsError(f"{path}: not UTF-8 text (byte {error.start})") from error
     return text.replace("\r\n", "\n").replace("\r", "\n")
+
+
+def _is_harmed_only_in_comments(text: str) -> bool:
+    try:
+        return "\ufffd" not in str(tomllib.loads(text))
+    except tomllib.TOMLDecodeError:
+        return False
 
 
 def parse_toml(text: str, origin: str | Path) -> dict[str, Any]:

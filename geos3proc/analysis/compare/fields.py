@@ -243,8 +243,7 @@ class CfFile:
     def _flags(self, variable: CfVariable) -> dict[CfVariable, Callable[[Array], Bools | None]]:
         """A variable's own flags and a grid's masks of land, each with its test of a bad value."""
         given = next(h for h in self._headers if h.name == variable.path)
-        names = f"{variable.text('ancillary_variables')} {variable.text('quality_flag')}".split()
-        flags = [flag for name in names for flag in self._named(name)]
+        flags = [flag for name in _flag_names(variable) for flag in self._named(name)]
         flags += map(self.__getitem__, quantities.flags_of(given, self._headers))
         if any(map(_is_level, flags)):  # The level sums up the bits, and --min-quality tests it.
             flags = [f for f in flags if not _is_level(f) and "flag_masks" not in f.attributes]
@@ -266,7 +265,9 @@ class CfFile:
             if flag.is_text or (apart and flag.stored.shape != variable.stored.shape):
                 continue
             said = flag.read(cut)
-            if (bad := test(said.values)) is not None:
+            if (bad := test(said.values)) is None:
+                self.reading.note_unapplied([header(flag.name)._replace(name=flag.path)])
+            else:
                 bad = bad if apart else said.copy(data=bad).set_dims(values.sizes).values
                 values = values.copy(data=self.reading.without(flag.path, bad, values.values))
         return values
@@ -300,6 +301,15 @@ class CfFile:
                     field.note_taken()
                     break
         return Records.joined(list(parts.values()))
+
+    def note_unapplied(self) -> None:
+        """Put in the reading's account what may be a flag, beside the values, but is no one's."""
+        beside = self._along(self[self.main.origin.headers[0]].dims)
+        names = {name.rpartition("/")[2] for v in self._variables for name in _flag_names(v)}
+        names |= {*self.reading.select, *self.reading.chosen.values()}
+        used = {h.place for h in beside if {h.name, self[h].name} & names or _is_level(self[h])}
+        used |= {flag.place for h in self._headers for flag in quantities.flags_of(h, beside)}
+        self.reading.note_unapplied(quantities.unexplained(beside, used))
 
     def _unvalued(self, field: CfField, source: str) -> Records:
         """A field's records with their times, places and labels, but no quantity yet."""
@@ -394,6 +404,10 @@ def _lists_corners(variable: CfVariable) -> bool:
     shape, whole = variable.stored.shape, variable.stored.dtype.kind in "iu"
     is_table = whole and len(shape) == 2 and bool({3, 4} & {*shape})
     return is_table or variable.text("cf_role") == "mesh_topology"
+
+
+def _flag_names(variable: CfVariable) -> list[str]:
+    return f"{variable.text('ancillary_variables')} {variable.text('quality_flag')}".split()
 
 
 def _is_level(flag: CfVariable) -> bool:

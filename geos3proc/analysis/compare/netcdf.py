@@ -5,7 +5,7 @@ import logging
 import tempfile
 import warnings
 from collections.abc import Callable
-from functools import cached_property
+from functools import cached_property, partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -157,9 +157,15 @@ class CfVariable:
         packed = (values - float(said.get("add_offset", 0))) / float(said.get("scale_factor", 1))
         kind = np.dtype(said.get("dtype", self.stored.dtype))
         packed = packed if kind.kind == "f" else np.rint(packed)
-        invalid = netcdf.outside_valid_range(
-            packed, kind, said, lambda key: np.ravel(said.get(key, ()))
+        limits = partial(
+            netcdf.outside_valid_range,
+            attributes=said,
+            numbers=lambda key: np.ravel(said.get(key, ())),
+            is_whole=values.size == self.size,
         )
+        invalid = limits(packed, kind)
+        if kind.kind in "iu" and "scale_factor" in said:  # Real limits are then of real values.
+            invalid |= limits(values.astype(np.float32), np.dtype(np.float32))
         return np.where(invalid, np.nan, values)
 
     def times(self, like: "CfVariable | None" = None) -> Any:

@@ -1,7 +1,7 @@
 """What can be compared, the names under which files hold it, and the flags that reject it."""
 
 import re
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Container, Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -239,7 +239,21 @@ def flags_of(given: Header, headers: Sequence[Header]) -> list[Header]:
     if given.key in ("latitude", "longitude", "lat", "lon"):
         stems.add("position")
     found = ((flag, _FLAG_KEY.fullmatch(flag.key)) for flag in headers)
-    return [flag for flag, stem in found if stem and (stem[1] or stem[2]) in stems]
+    flags = [flag for flag, stem in found if stem and (stem[1] or stem[2]) in stems]
+    if given.key.startswith("wave_") and "flag" not in given.key:  # CDIP has one for them all.
+        flags += [flag for flag in headers if flag.key == "wave_flag_primary"]
+    return flags
+
+
+def unexplained(headers: Sequence[Header], used: Container[int]) -> list[Header]:
+    """Those that are not used, nor by their names the flag of something that is not."""
+    unused = [given for given in headers if given.place not in used]
+    flags = [given for given in unused if _FLAG_KEY.fullmatch(given.key)]
+    of_others = {flag.place for given in unused for flag in flags_of(given, flags)}
+    # These give the reasons for a flag that is used: our own quality, and CDIP's primary one.
+    summed_up = {"quality": "flags", "wave_flag_primary": "wave_flag_secondary"}
+    reasons = {summed_up.get(given.key) for given in headers if given.place in used}
+    return [h for h in unused if h.place not in of_others and h.key not in reasons]
 
 
 def failed(flags: Array, name: str, attributes: Mapping[str, Any]) -> Bools | None:

@@ -1,7 +1,7 @@
 """How one side of a comparison is to be read, and the account of what was taken from it."""
 
 from collections import Counter, defaultdict
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -10,6 +10,7 @@ from geos3proc.analysis.compare.quantities import CHOOSABLE, QUANTITIES, listed
 from geos3proc.analysis.compare.records import Records
 from geos3proc.arrays import Array, Bools
 from geos3proc.errors import InputError, SettingsError
+from geos3proc.io.formats.names import MAY_BEAR_ON_VALUES, Header
 from geos3proc.io.formats.times import spelled_times
 from geos3proc.io.formats.zones import parse_zone
 from geos3proc.settings.ingest import Ingest
@@ -44,6 +45,8 @@ class Reading:
     options_used: set[str] = field(default_factory=set)
     remarks: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
+    unapplied: dict[tuple[str, str], str] = field(default_factory=dict)
+    """The first file with each unused column that looks like a flag or a zone, by kind and name."""
 
     def __post_init__(self) -> None:
         for role in self.chosen.keys() - {*CHOOSABLE}:
@@ -61,6 +64,28 @@ class Reading:
         """Record a trouble with the file that is being read."""
         if (line := f"{self.file}: {trouble}") not in self.warnings:
             self.warnings.append(line)
+
+    def note_unapplied(self, unused: Sequence[Header]) -> None:
+        """Record those of the file's unused columns that may have a word on its values or times."""
+        for kind, meaning in MAY_BEAR_ON_VALUES.items():
+            for column in meaning.find(unused):
+                self.unapplied.setdefault((kind, column.name), self.file)
+
+    @property
+    def all_warnings(self) -> list[str]:
+        """The warnings, and a line for the flags and for the zones that a file had unused."""
+        names = defaultdict(list)
+        for (kind, name), file in self.unapplied.items():
+            names[file, kind].append(name)
+        ways_out = {
+            "flag": self.way_out("--with-select NAME=GOOD_VALUE", "remove the bad rows"),
+            "time zone": self.way_out("--with-zone", "convert the times to UTC"),
+        }
+        return self.warnings + [
+            f"{file}: not applied, though it may be a {kind}: {listed(found)}; to use it, "
+            + ways_out[kind]
+            for (file, kind), found in names.items()
+        ]
 
     def without(self, flag: str, bad: Array, values: Array) -> Array:
         """Numbers or times, less those that a flag calls bad, which are counted."""

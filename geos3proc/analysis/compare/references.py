@@ -33,6 +33,7 @@ from geos3proc.io.formats.numbers import parse_number
 from geos3proc.io.formats.packed.names import uncompressed_name
 from geos3proc.io.store.files import blaming
 from geos3proc.io.store.provenance import PAIRS_STAGE
+from geos3proc.retracker.quality import GOOD
 
 Position = tuple[float, float]
 Parts = list[tuple[DataSource, Part]]
@@ -46,7 +47,7 @@ def parse_position(at: str | Sequence[float] | None) -> Position | None:
     if at is None:
         return None
     parts = at.split(",") if isinstance(at, str) else map(str, at)
-    position = np.array([parse_number(part, ".") for part in parts], float)
+    position = np.array([parse_number(part, ".", is_angle=True) for part in parts], float)
     if position.shape != (2,) or not (np.abs(position) <= (90, 360)).all():
         raise SettingsError(f"--at takes LAT,LON in degrees, such as 44.6,-124.3, not {at!r}")
     return float(position[0]), float(position[1])
@@ -89,7 +90,7 @@ def read_references(
         parts.append((results[0], Records.joined(list(passes))))
         if passes.failures:
             raise InputError(passes.failures[0])
-        reading.warnings = passes.warnings
+        reading.warnings = [*passes.archive_warnings, *reading.warnings]
     reading.file = listed([*map(label_of, sources)])
     if not parts:
         raise InputError(lacking[0] if lacking else f"{reading.file}: holds nothing to compare")
@@ -123,6 +124,8 @@ def reference_of(
         elif not is_archive(source) and (stations := _stations(part)):
             kind = "buoys"
             buoys += stations
+            if (part["quality"] != GOOD).any():  # Only a track's is known to be on our scale.
+                reading.unapplied.setdefault(("flag", "the column of quality"), label_of(source))
         else:
             kind = "a track"
             tracks.append(reading.of_quality(part, min_quality))
@@ -258,5 +261,5 @@ def describe_reference(path: Path) -> list[str]:
             dict.fromkeys(f"{edge:.3f}" for edge in edges) for edges in (box[1::2], box[::2])
         )
         where = "latitude {}, longitude {}".format(*map(" to ".join, extents))
-    lines += [("place", where), *(("warning", line) for line in reading.warnings)]
+    lines += [("place", where), *(("warning", line) for line in reading.all_warnings)]
     return [f"{label}: {said}" for label, said in lines]

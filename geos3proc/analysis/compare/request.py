@@ -113,7 +113,7 @@ class CompareRequest:
             notes.append(f"null on one side of every pair: {_labels(unpaired)}")
         if "wind_speed_m_s" in shared and isinstance(reference, Buoys):
             notes.append("a buoy's wind is as its anemometer measured it, not brought to 10 m")
-        warnings = [*tracks.warnings, *self._reference_reading.warnings]
+        warnings = [*tracks.warnings, *self._reference_reading.all_warnings]
         if reference.repeats.count:
             repeats = f"{reference.repeats.count:,} rows of the tracks repeat others"
             warnings.append(f"{repeats}, as when files overlap, and count once")

@@ -208,6 +208,7 @@ def _parts(datasets: list[netcdf.Dataset], reading: Reading, name: str) -> list[
             except NothingToCompareError as error:
                 lacking.append(error)
                 continue
+            file.note_unapplied()
             if file.kind == POINTS:
                 parts.append(file.records(name))
             for field in () if file.kind == POINTS else file.gridded():
@@ -347,7 +348,12 @@ class Tracks:
     @property
     def warnings(self) -> list[str]:
         """Complete once the tracks have been gone through."""
-        return [*self._archive.warnings, *self.reading.warnings]
+        return [*self.archive_warnings, *self.reading.all_warnings]
+
+    @property
+    def archive_warnings(self) -> list[str]:
+        """Those that are of our own results."""
+        return self._archive.warnings
 
     def why_empty(self) -> str:
         """What to say if there was no row to compare."""

@@ -25,14 +25,16 @@ from geos3proc.retracker.quality import GOOD, QUALITY_NAMES
 
 ColumnValues = dict[int, Array]
 """Some of a table's columns, by their places."""
-ColumnReader = Callable[[set[int], set[int]], tuple[ColumnValues, str]]
-"""Reads those that must be numbers and those that may be text, and gives the decimal mark too."""
+ColumnReader = Callable[[set[int], set[int], set[int]], tuple[ColumnValues, str]]
+"""Reads those that must be numbers and those that may be text, and gives the decimal mark too.
+
+The third set is of the numbers that are angles.
+"""
 
 _NINES = (99, 999, 9999)
 _NDBC_OPTIONAL = "TIDE"  # In the files of 2000, the header has it before the rows do.
 _ZONE = Meaning("(time_?)?zone tz(_cd|_code|_name|_offset)? (utc|gmt|time|time_?zone)_offset")
 _ROW_FLAG = Meaning("qc qc_flag q_flag")
-_UNKNOWN_FLAG = Meaning("flag quality_flag quality_code qf")  # Their codes have no convention.
 _VARIABLE = Meaning("variable(_name)? param(eter)?(_name|_code)?")
 _VALUE, _UNIT = Meaning("value"), Meaning("units?")
 _ZONE_IN_CELL = re.compile(
@@ -42,7 +44,6 @@ _ZONE_IN_CELL = re.compile(
 )
 _ALL_ZEROS = str.maketrans("123456789", "0" * 9)  # This leaves few distinct cells to search.
 _ZONE_IN_EPOCH = re.compile(r"z|utc|:\d\d ?[-+]\d")
-_LOCAL_TITLE = re.compile(r"(?i:local (standard )?time|time ?zone|times? (are|is|in) )")
 
 
 class _Plan(NamedTuple):
@@ -55,6 +56,7 @@ class _Plan(NamedTuple):
     """The quality and the zone too, which may be in words."""
     flags: dict[int, list[Header]]
     """Those of each column that is used."""
+    unused: Sequence[Header] = ()
 
     @property
     def numeric(self) -> set[int]:
@@ -125,7 +127,8 @@ def _plan(headers: tuple[Header, ...], choices: tuple[tuple[str, str], ...], who
     labels = best("quality", *quantities.LABELS) | dict(
         zip(["zone"], _ZONE.find(headers), strict=False)
     )
-    return _Plan(origins, clock, position, labels, flags)
+    plan = _Plan(origins, clock, position, labels, flags)
+    return plan._replace(unused=quantities.unexplained(headers, plan.numeric | plan.textual))
 
 
 def arrow_records(
@@ -136,7 +139,7 @@ def arrow_records(
     `defaults` stand in for labels that it has no column of.
     """
 
-    def columns(numeric: set[int], textual: set[int]) -> tuple[ColumnValues, str]:
+    def columns(numeric: set[int], textual: set[int], _: set[int]) -> tuple[ColumnValues, str]:
         names = {place: schema.names[place] for place in numeric | textual}
         table = read(list(set(names.values())))
         first = {name: table.column(table.column_names.index(name)) for name in names.values()}
@@ -168,24 +171,30 @@ def text_records(data: bytes, reading: Reading, **defaults: Any) -> Records:
     encoding, heading = reading.ingest.encoding, _heading(data, reading)
     units_line, stated_units = text.units_row(data, encoding, heading)
 
-    def columns(numeric: set[int], textual: set[int]) -> tuple[ColumnValues, str]:
+    def columns(numeric: set[int], textual: set[int], angles: set[int]) -> tuple[ColumnValues, str]:
         rows = text.rows(data, encoding, heading, units_line=units_line)
         if heading.cells[-1] == _NDBC_OPTIONAL:
             rows = ((line, [*cells, ""]) for line, cells in rows)
         parser = text.RowParser(heading.cells, heading.delimiter, reading.ingest.decimal, len(data))
         places = [*numeric], [*(textual - numeric)]
-        pieces = [[*numbers.T, *texts] for numbers, texts in parser.batches(rows, *places)]
+        batches = parser.batches(rows, *places, angles)
+        pieces = [[*numbers.T, *texts] for numbers, texts in batches]
         if parser.first_fault:
             reading.warn(parser.trouble)
         pieces = pieces or [[np.empty(0)] * len(numeric | textual)]
         whole = map(np.concatenate, zip(*pieces, strict=True))
         return dict(zip(itertools.chain(*places), whole, strict=True)), parser.mark
 
-    title = itertools.islice(text.lines(data, encoding), heading.line - 1)
-    said = " ".join(filter(_LOCAL_TITLE.search, title))
-    words = [w for w in zones.ZONE_WORD.findall(said) if not w.islower() or w in ("local", "utc")]
-    zone = "local" if words and not any(map(zones.is_utc, words)) else ""
-    return _records(_headers(heading.cells, stated_units), columns, reading, defaults, zone)
+    title = list(itertools.islice(text.lines(data, encoding), heading.line - 1))
+    zone = zones.zone_in_title(title, heading.delimiter)
+    records = _records(_headers(heading.cells, stated_units), columns, reading, defaults, zone)
+    names = {*records["station"], *records["mission"]}
+    if (unsure := sorted(n for n in names if not n.isascii())) and text.is_guessed(data, encoding):
+        reading.warn(
+            f"is not UTF-8, and {unsure[0]!r} is a guess at a name; "
+            "give its code page, as in --set ingest.encoding=cp1252"
+        )
+    return records
 
 
 def _heading(data: bytes, reading: Reading) -> text.Heading:
@@ -240,8 +249,8 @@ def _records(
 ) -> Records:
     selecting = _selecting(headers, reading)
 
-    def selected(numeric: set[int], textual: set[int]) -> tuple[ColumnValues, str]:
-        columns, mark = read(numeric, textual | selecting.keys())
+    def selected(numeric: set[int], other: set[int], angles: set[int]) -> tuple[ColumnValues, str]:
+        columns, mark = read(numeric, other | selecting.keys(), angles)
         for place, name in selecting.items():
             rows = reading.selected(name, columns[place])
             columns = {place: column[rows] for place, column in columns.items()}
@@ -251,12 +260,9 @@ def _records(
         plan, columns, mark = _widened(headers, selected, reading)
     else:
         plan = _plan(tuple(headers), tuple(reading.chosen.items()), reading.one_file)
-        columns, mark = selected(plan.numeric, plan.textual)
-
-    for flag in _UNKNOWN_FLAG.find(headers):
-        if flag.place not in plan.textual | selecting.keys():
-            way_out = reading.way_out(f"--with-select {flag.name}=VALUE", "remove the bad rows")
-            reading.remarks.append(f"{flag.name} is not applied; to use it, {way_out}")
+        angles = {column.place for column in plan.position.values()}
+        columns, mark = selected(plan.numeric, plan.textual, angles)
+    reading.note_unapplied([column for column in plan.unused if column.place not in selecting])
 
     def unflagged(column: Header, values: Array) -> Array:
         for flag in plan.flags[column.place]:
@@ -280,7 +286,8 @@ def _records(
         time = unflagged(column, time)
     for name, column in plan.position.items():
         factor = units.unit_factor(column.unit, units.DEGREES) or 1
-        given[name] = unflagged(column, factor * as_numbers(columns[column.place], mark))
+        degrees = factor * as_numbers(columns[column.place], mark, is_angle=True)
+        given[name] = unflagged(column, degrees)
     if len(plan.position) == 2:
         reading.took("position", " and ".join(column.name for column in plan.position.values()))
     given |= {name: _texts(columns[column.place]) for name, column in plan.labels.items()}
@@ -297,7 +304,7 @@ def _widened(
     """A table with a row for each variable and time, as one with a column for each variable."""
     variable, value = _VARIABLE.find(headers)[0], _VALUE.find(headers)[0]
     flag = (quantities.flags_of(value, headers) + _ROW_FLAG.find(headers))[:1]
-    long, mark = read({value.place}, set(range(len(headers))))
+    long, mark = read({value.place}, set(range(len(headers))), set())
     names = _texts(long[variable.place])
     unit_of = dict.fromkeys(names, value.unit)
     for column in _UNIT.find(headers)[:1]:
@@ -380,6 +387,8 @@ def _times(
         words = _texts(columns[plan.labels["zone"].place])
         if plan.labels["zone"].key != "zone" or zones.ZONE_WORD.match(words[0]):  # not UTM's
             zone = np.where(words == "", stated or "local", words)
+        else:
+            reading.note_unapplied([plan.labels["zone"]])
     for column in used:
         is_unix = "unix" in f"{column.key} {column.unit.lower()}"
         if is_unix or _ZONE_IN_EPOCH.search(times.stated_units(column.unit)):

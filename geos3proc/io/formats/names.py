@@ -105,3 +105,10 @@ def _keys_and_units(given: Header, meaning: Meaning) -> Iterator[tuple[str, str]
 
 LATITUDE = Meaning("latitude lat", DEGREES, "latitude")
 LONGITUDE = Meaning("longitude lon long lng", DEGREES, "longitude")
+MAY_BEAR_ON_VALUES = {
+    "flag": Meaning.of_word(
+        r"\w*flags?|flg|qc\w*|q[af]|qual|quality|qartod|(in)?valid(ity)?(?!_(time|date))|status"
+    ),
+    "time zone": Meaning.of_word("(time)?zone|tz|dst|(utc|gmt|time)_?offset"),
+}
+"""A column of such a name is never left unused in silence."""

@@ -137,11 +137,17 @@ def counts_tai(name: str, text: Callable[[str], str]) -> bool:
 
 
 def outside_valid_range(
-    packed: Array, kind: np.dtype, attributes: Mapping[str, Any], numbers: Callable[[str], Array]
+    packed: Array,
+    kind: np.dtype,
+    attributes: Mapping[str, Any],
+    numbers: Callable[[str], Array],
+    *,
+    is_whole: bool = True,
 ) -> Bools:
     """Values outside the valid range, unless a tool has changed them and left that behind.
 
-    The limits, which `numbers` reads, count only if they have the stored type, `kind`.
+    The limits, which `numbers` reads, count only if they have the stored type, `kind`, or are reals
+    as it is. They are taken as left behind if most of the whole is outside them, and not as a fill.
     """
     invalid = np.zeros(packed.shape, bool)
     if "east" in str(attributes.get("units")) or "flag_meanings" in attributes:
@@ -150,6 +156,7 @@ def outside_valid_range(
     if len(both) == 2:
         low, high = both[:1], both[1:]
     for limit, beyond in ((low, np.less), (high, np.greater)):
-        if len(limit) and limit.dtype == kind:
-            invalid |= beyond(packed, limit[0])
-    return invalid if invalid.sum() < invalid.size / 2 else np.zeros_like(invalid)
+        if len(limit) and (limit.dtype == kind or limit.dtype.kind == kind.kind == "f"):
+            invalid |= beyond(packed, limit.astype(kind)[0])
+    left_behind = is_whole and invalid.sum() > invalid.size / 2 and np.ptp(packed[invalid]) > 0
+    return np.zeros_like(invalid) if left_behind else invalid

@@ -1,10 +1,11 @@
 """Numbers as people write them: either decimal mark, grouped digits, any minus sign."""
 
+import itertools
 import math
 import re
 import unicodedata
 from collections.abc import Iterable, Sequence
-from functools import cache, lru_cache, partial
+from functools import cache, lru_cache
 
 import numpy as np
 
@@ -24,16 +25,23 @@ _FORMS = {
 }
 
 
-def _tidy(cell: str) -> str:
-    """A cell without the formatting that spreadsheets give a number."""
+def _tidy(cell: str, is_angle: bool = True) -> str:
+    """A cell without the formatting that spreadsheets give a number.
+
+    Only after an angle is an S south. After anything else it is seconds.
+    """
     if _DIGITS.fullmatch(cell):
         return cell
     text = unicodedata.normalize("NFKC", cell).strip().lower().lstrip("='").strip('"')
     text = re.sub("[−–‐]", "-", text)
     text = re.sub(r"(?<=\d)[ '’](?=\d{3}\b)", "", text)
     text = re.sub(r"(?<=\d)d(?=[-+]?\d)", "e", text)  # Fortran's exponent
-    if negative := re.fullmatch(r"\((.+)\)|(.*\d)-|([\d.,]+)\s*°?\s*[sw]", text):
+    if negative := re.fullmatch(r"\((.+)\)|(.*\d)-", text):
         return "-" + "".join(negative.groups(""))
+    if not is_angle:
+        return re.sub(r"(?<=\d)\s*[s°]$", "", text)
+    if negative := re.fullmatch(r"([\d.,]+)\s*°?\s*[sw]", text):
+        return f"-{negative[1]}"
     return re.sub(r"(?<=\d)\s*(°\s*[ne]?|[ne])$", "", text)
 
 
@@ -70,9 +78,9 @@ def decimal_mark(cells: Iterable[str], delimiter: str, setting: str) -> str:
     return "."
 
 
-def parse_number(cell: str, mark: str) -> float | None:
+def parse_number(cell: str, mark: str, is_angle: bool = False) -> float | None:
     """A cell's number; NaN if it is marked as missing, None if it is something else."""
-    text = _tidy(cell)
+    text = _tidy(cell, is_angle)
     if text in _MISSING:
         return math.nan
     if not (_DIGITS.fullmatch(text) and _FORMS[mark].fullmatch(text)):
@@ -82,29 +90,36 @@ def parse_number(cell: str, mark: str) -> float | None:
 
 def is_number(cell: str) -> bool:
     """Whether a cell holds a number with either decimal mark, or is marked as missing."""
-    return any(parse_number(cell, mark) is not None for mark in ".,")
+    return any(parse_number(cell, mark, True) is not None for mark in ".,")
 
 
-def parse_numbers(cells: Sequence[str], mark: str) -> tuple[Floats, Bools]:
-    """The cells' numbers, and which cells are neither a number nor marked as missing."""
+def parse_numbers(
+    cells: Sequence[str], mark: str, are_angles: Sequence[bool] = (False,)
+) -> tuple[Floats, Bools]:
+    """The cells' numbers, and which cells are neither a number nor marked as missing.
+
+    `are_angles` has an entry for each column, if the cells are those of whole rows.
+    """
     # Swapping the marks makes a stray point fail here, and be looked at below.
     plain = cells if mark == "." else [c.replace(".", "?").replace(",", ".") for c in cells]
     try:
         return np.array(plain, np.float64), np.zeros(len(cells), bool)
     except ValueError:
-        formatted = cache(partial(parse_number, mark=mark))
+        formatted = cache(parse_number)
 
-    def parse(simple: str, cell: str) -> float | None:
+    def parse(simple: str, cell: str, is_angle: bool) -> float | None:
         try:
             return float(simple)
         except ValueError:
-            return formatted(cell)
+            return formatted(cell, mark, is_angle)
 
-    values = list(map(parse, plain, cells))
+    values = list(map(parse, plain, cells, itertools.cycle(are_angles)))
     return np.array(values, np.float64), np.array([value is None for value in values], bool)
 
 
-def as_numbers(column: Array, mark: str, missing: Sequence[float] = SENTINELS) -> Floats:
+def as_numbers(
+    column: Array, mark: str, missing: Sequence[float] = SENTINELS, *, is_angle: bool = False
+) -> Floats:
     """A column of numbers or of text in double precision, with NaN for whatever is no value."""
-    values = parse_numbers(list(column), mark)[0] if column.dtype == object else column
+    values = column if column.dtype != object else parse_numbers(list(column), mark, [is_angle])[0]
     return np.where(np.isin(values, missing), np.nan, values.astype(np.float64))

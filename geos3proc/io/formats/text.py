@@ -6,7 +6,7 @@ import io
 import itertools
 import re
 from collections import Counter, deque
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Container, Iterator, Sequence
 from dataclasses import dataclass
 from operator import itemgetter
 
@@ -74,6 +74,17 @@ def _encoding(data: bytes) -> str:
         # Digits and column names are the same in every legacy code page, so which does not matter.
         return "cp1252"
     return "utf-8"
+
+
+def is_guessed(data: bytes, encoding: str) -> bool:
+    """Whether a file's letters beyond ASCII rest on a guess at its code page."""
+    if encoding != "auto" or data.isascii():
+        return False
+    try:
+        data.decode(found := _encoding(data))
+    except UnicodeDecodeError:
+        return True
+    return found == "cp1252"
 
 
 def is_text(head: bytes) -> bool:
@@ -212,16 +223,24 @@ class RowParser:
         self.first_fault = ""
 
     def batches(
-        self, rows: Iterator[TextRow], numeric: Sequence[int], textual: Sequence[int]
+        self,
+        rows: Iterator[TextRow],
+        numeric: Sequence[int],
+        textual: Sequence[int],
+        angles: Container[int] = (),
     ) -> Iterator[tuple[Floats, list[Array]]]:
-        """The `numeric` columns shaped (rows, columns), and an array of each `textual` one."""
+        """The `numeric` columns shaped (rows, columns), and an array of each `textual` one.
+
+        Those that are `angles` may end in a point of the compass.
+        """
+        are_angles = [place in angles for place in numeric]
         distinct: set[int] = set()
         size = min(_ROWS_AT_ONCE, _CELLS_AT_ONCE // len(self._names) + 1)
         for count, batch in enumerate(iter(lambda: list(itertools.islice(rows, size)), []), 1):
             self.rows += len(batch)
             if whole := self._whole(batch):
                 texts = [np.array([cells[n] for _, cells in whole], object) for n in textual]
-                yield self._numbers(whole, numeric), texts
+                yield self._numbers(whole, numeric, are_angles), texts
             if count >= _BATCHES_SAMPLED and self.faults.total() > self.rows / 2:
                 break
             if self._slow and count <= _BATCHES_SAMPLED:
@@ -251,12 +270,14 @@ class RowParser:
                 self.first_fault = self.first_fault or fault
         return whole
 
-    def _numbers(self, rows: list[TextRow], places: Sequence[int]) -> Floats:
+    def _numbers(
+        self, rows: list[TextRow], places: Sequence[int], are_angles: list[bool]
+    ) -> Floats:
         picked = map(itemgetter(*places), (cells for _, cells in rows))
         flat = list(itertools.chain.from_iterable(picked) if len(places) > 1 else picked)
         sample = flat[: max(_CELLS_SAMPLED, 200 * len(places))]
         self.mark = self.mark or numbers.decimal_mark(sample, self._delimiter, self._decimal)
-        values, bad = numbers.parse_numbers(flat, self.mark)
+        values, bad = numbers.parse_numbers(flat, self.mark, are_angles)
         bad = bad.reshape(len(rows), -1)
         self.faults["rows with a cell that is not a number"] += int(bad.any(axis=1).sum())
         if bad.any() and not self.first_fault:

@@ -24,6 +24,7 @@ LEAPS = np.array(
     "datetime64[us]",
 )
 """The midnights before which a leap second was put."""
+_TAI_LESS_UTC = np.arange(10, 11 + len(LEAPS)).astype("timedelta64[s]")
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 _CLOCK = re.compile(
     r"(?P<hour>\d{1,2}):(?P<minute>\d\d)(?::(?P<second>\d\d(?:[.,]\d+)?))?\s*(?P<half>[ap]\.?m\.?)?"
@@ -63,7 +64,7 @@ def counted_times(counts: Floats, units: str, calendar: str = "", in_tai: bool =
         raise InputError(f"{units!r} in the calendar {civil!r} does not give real dates") from error
     if calendar == "utc":  # CF's name for a count that includes the leap seconds.
         start = _dated(day, np.array([offset_s]), civil)
-        return tai_to_utc(time + (start - tai_to_utc(start)))
+        return tai_to_utc(time + _TAI_LESS_UTC[np.searchsorted(LEAPS, start, "right")])
     return tai_to_utc(time) if in_tai or "tai" in (calendar, since[-3:]) else time
 
 
@@ -85,6 +86,8 @@ def _epoch(text: str) -> tuple[tuple[int, ...], float] | None:
         if np.isnat(moment := _parse(text.removesuffix("tai"), "dmy", needs_clock=False)):
             return None
         day = moment.astype("datetime64[D]")
+        if not isinstance(day.item(), date):  # before the year 1 or after 9999
+            return None
         return day.item().timetuple()[:3], float((moment - day) / np.timedelta64(1, "s"))
 
     def clock_s(*names: str) -> float:
@@ -130,8 +133,7 @@ def after(start: Array | np.datetime64, elapsed_s: Floats) -> Array:
 
 def tai_to_utc(time: Array) -> Array:
     """UTC from TAI. A leap second repeats the second before it."""
-    offsets = np.arange(10, 11 + len(LEAPS)).astype("timedelta64[s]")
-    utc: Array = time - offsets[np.searchsorted(LEAPS + offsets[:-1], time, "right")]
+    utc: Array = time - _TAI_LESS_UTC[np.searchsorted(LEAPS + _TAI_LESS_UTC[:-1], time, "right")]
     return utc
 
 

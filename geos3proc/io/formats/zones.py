@@ -1,12 +1,14 @@
 """Time zones as tables name them."""
 
 import re
+from collections.abc import Sequence
 from datetime import UTC, timedelta, timezone, tzinfo
 
 import numpy as np
 
 from geos3proc.arrays import Array
 from geos3proc.io.formats.names import Header
+from geos3proc.io.formats.text import split
 from geos3proc.io.formats.times import NOT_A_TIME, stated_units
 
 # AST, BST, CST and IST each name several zones, and so are left for the user to settle.
@@ -53,6 +55,12 @@ ZONE_WORD = re.compile(
     re.IGNORECASE,
 )
 """Finds what may name a zone, known or not."""
+_SPEAKS_OF_ZONE = re.compile(
+    r"(?i)local (standard )?time|time[ _]?zone|times? (are|is|in) |utc.offset"
+)
+_AFTER_LABEL = re.compile(r"(?i)(?:time[ _]?zone|utc.offset) *[:=] *([-+\w:.]+)")
+_PLAIN_WORDS = ("local", "utc", "gmt")  # Other words in lower case, such as "met", name no zone.
+_OFFSET_COLUMN = "utc_offset_seconds"
 
 
 def stated_zone(given: Header) -> str:
@@ -61,6 +69,23 @@ def stated_zone(given: Header) -> str:
     offset = re.search(_NAMED_OFFSET, given.name, re.IGNORECASE)  # A key has lost its signs.
     found = ZONE_WORD.search(unit) or offset or ZONE_WORD.search(given.key)
     return found[0] if found else ""
+
+
+def zone_in_title(lines: Sequence[str], delimiter: str) -> str:
+    """The zone that the lines above a header give: "local" if in doubt, and empty for UTC."""
+    for line, below in zip(lines, [*lines[1:], ""], strict=False):
+        # Open-Meteo's is in a table of its own, and holds for every row, summer or winter.
+        table = dict(zip(split(line, delimiter), split(below, delimiter), strict=False))
+        if re.fullmatch(r"[-+]?\d{1,5}", offset_s := table.get(_OFFSET_COLUMN, "").strip()):
+            hours, minutes = divmod(abs(int(offset_s)) // 60, 60)
+            return f"UTC{'-' if int(offset_s) < 0 else '+'}{hours:02}:{minutes:02}"
+    said = " ".join(filter(_SPEAKS_OF_ZONE.search, lines)).replace("−", "-")
+    words = [w for w in ZONE_WORD.findall(said) if not w.islower() or w.startswith(_PLAIN_WORDS)]
+    words = [word.rstrip(".") for word in words or _AFTER_LABEL.findall(said)]
+    if not words or any(map(is_utc, words)):
+        return ""
+    named = [word for word in words if word.lower() != "local"]
+    return named[0] if len(set(map(parse_zone, named))) == 1 else "local"
 
 
 def parse_zone(name: str) -> tzinfo | None:

@@ -68,10 +68,13 @@ def _table(data: bytes, choice: Ingest) -> dict[str, Any]:
             raise InputError(f"column {name!r} is not {_EXPECTED}")
 
     parser = text.RowParser(heading.cells, heading.delimiter, choice.decimal, len(data))
-    batches = parser.batches(text.rows(data, choice.encoding, heading), [*positions.values()], [])
+    rows, places = list(text.rows(data, choice.encoding, heading)), [*positions.values()]
+    batches = parser.batches(iter(rows), places, [])
     table = np.vstack([np.empty((0, len(positions))), *(values for values, _ in batches)])
-    if parser.first_fault or not np.isfinite(table).all():
-        raise InputError(parser.first_fault or "a cell has no value")
+    if parser.first_fault:
+        raise InputError(parser.first_fault)
+    for row, column in np.argwhere(~np.isfinite(table)):
+        raise InputError(f"line {rows[row][0]} has no value for {heading.cells[places[column]]}")
     columns = dict(zip(positions, table[table[:, 0].argsort()].T, strict=True))
     gates = columns.pop("gate")
     if not len(gates) or gates[0] not in (0, 1) or (np.diff(gates) != 1).any():

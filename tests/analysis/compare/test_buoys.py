@@ -208,7 +208,6 @@ def test_ndbc_gives_each_quantity_from_the_nearest_record_that_has_it(form, pack
         "time,tz_cd,hs\n2021-03-04 07:10,EST,1.5\n2021-03-04 07:40,EDT,7\n",
         "time,utc_offset,hs\n2021-03-04 17:40,+05:30,1.5\n",
         "time,timezone,hs\n2021-03-04 13:10+01:00,Europe/Oslo,1.5\n",
-        "time,zone,hs\n2021-03-04 12:10,10,1.5\n",
         "Date/Time (AEST),hs\n2021-03-04 22:10,1.5\n",
         '"Date Time, GMT-05:00",hs\n2021-03-04 07:10,1.5\n',
         "time,hs\n2021-03-04 04:10 PST,1.5\n",
@@ -264,8 +263,8 @@ def test_a_flag_of_0_and_1_is_not_guessed_at():
 
 
 def test_a_flag_with_codes_of_its_own_is_named():
-    notes = geos3proc.compare(crossing(), track([0], 50, -20, hs=2.0, Flag=3)).notes
-    assert "reference: Flag is not applied; to use it, give --with-select Flag=VALUE" in notes
+    with pytest.warns(UserWarning, match="may be a flag: Flag; to use it, give --with-select"):
+        assert len(geos3proc.compare(crossing(), track([0], 50, -20, hs=2.0, Flag=3)).pairs) == 1
 
 
 @pytest.mark.parametrize("chosen", [{}, {"swh_m": "value"}, {"swh_m": "VHM0"}])

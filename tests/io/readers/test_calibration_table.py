@@ -37,6 +37,7 @@ def test_gains_may_have_an_uncertainty(tmp_path):
         ("gate,gain_db\n1,0.3\n2,0.1\n", "gate and gain"),
         ("gate,gain_sd\n1,0.3\n2,0.1\n", "no gain"),
         ("gate,gain\n1,0.9\n3,1.1\n", "one row for each gate"),
+        ("# A title\ngate,gain\n1,0.9\n\n2,\n", "line 5 has no value for gain"),
     ],
 )
 def test_a_bad_table_of_gains_is_refused(tmp_path, text, cause):

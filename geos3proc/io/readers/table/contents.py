@@ -10,6 +10,8 @@ from geos3proc.io.formats.numbers import as_numbers
 from geos3proc.io.readers.product.mapping import Product
 from geos3proc.io.readers.table.columns import Columns
 
+ANGLES = ("latitude", "longitude")
+
 
 @dataclass
 class Table:
@@ -42,7 +44,7 @@ class Table:
 
     def numbers(self, role: str) -> Floats:
         """The same, with NaN for the usual marks of a missing value too."""
-        return as_numbers(self.values[role], self.mark)
+        return as_numbers(self.values[role], self.mark, is_angle=role in ANGLES)
 
     def first_text(self, role: str) -> str:
         """What the first row says, if there is such a column."""

@@ -20,7 +20,7 @@ from geos3proc.io.readers.table.columns import (
     names_gates,
     resolve,
 )
-from geos3proc.io.readers.table.contents import Table
+from geos3proc.io.readers.table.contents import ANGLES, Table
 from geos3proc.io.readers.table.waveforms import gate_counts
 from geos3proc.settings import Options
 
@@ -77,7 +77,10 @@ def read(data: bytes, options: Options) -> Table:
     gates: list[Array] = []
     others: list[list[Array]] = []
     for numbers, texts in parser.batches(
-        itertools.chain(first, rows), [*columns.gates, *numeric.values()], [*textual.values()]
+        itertools.chain(first, rows),
+        [*columns.gates, *numeric.values()],
+        [*textual.values()],
+        [place for role, place in numeric.items() if role in ANGLES],
     ):
         check_size(parser.rows * len(columns.names))
         gates.append(numbers[:, :n_gates].T.astype(np.float32, order="C"))

@@ -4,7 +4,7 @@ import numpy as np
 
 from geos3proc.arrays import Array, Floats
 from geos3proc.errors import InputError
-from geos3proc.io.formats.names import Header, Meaning, column_key
+from geos3proc.io.formats.names import MAY_BEAR_ON_VALUES, Header, Meaning, column_key
 from geos3proc.io.formats.time_columns import FURTHER_TIME_NAMES, NotTimesError, TimeColumns
 from geos3proc.io.formats.times import tai_to_utc
 from geos3proc.io.formats.units import DECIBELS, DEGREES, METRES, unit_factor
@@ -144,6 +144,13 @@ def _report_unused(table: Table, options: Options, *, timed: bool, ranged: bool)
     if unused:
         more = f" and {len(unused) - _NAMES_LISTED} more" * (len(unused) > _NAMES_LISTED)
         table.notes.insert(0, f"columns not used: {', '.join(unused[:_NAMES_LISTED])}{more}")
+    for kind, meaning in MAY_BEAR_ON_VALUES.items():
+        if found := meaning.find([Header(column_key(name), name=name) for name in unused]):
+            names = ", ".join(column.name for column in found[:_NAMES_LISTED])
+            way_out = "remove the bad rows" if kind == "flag" else "convert the times to UTC"
+            table.warnings.append(
+                f"not applied, though it may be a {kind}: {names}; to use it, {way_out}"
+            )
     settled = {*table.values, *chosen_columns(options), *["time"] * timed, *["range"] * ranged}
     for role, meaning in _HINTS.items():
         likely = [name for name in unused if meaning.find([Header(column_key(name))])]

@@ -9,6 +9,7 @@ import pyarrow.parquet as pq
 import pytest
 
 import geos3proc
+from geos3proc.io.store.provenance import Provenance
 from tests.support import columns, flagged, waves
 
 TIME = r"1976-02-19T(\d\d):(\d\d):(\d\d)\.(\d\d)\d*Z"
@@ -273,3 +274,11 @@ def test_coarse_integer_waveforms_have_no_dead_gates(simulate, tmp_path, counts)
     }
     pq.write_table(pyarrow.table(coarse), tmp_path / "coarse.parquet")
     assert np.abs(waves(tmp_path / "coarse.parquet", strict=True)["swh_m"] - 2).max() < 0.3
+
+
+def test_an_unused_flag_or_zone_is_a_warning(rows, tmp_path):
+    more = [[*rows[0], "echo_qc", "tz"], *([*row, "0", "CET"] for row in rows[1:])]
+    (tmp_path / "a.csv").write_text(text(more))
+    flag, zone = Provenance.of(geos3proc.ingest(tmp_path / "a.csv")).warnings
+    assert "may be a flag: echo_qc;" in flag
+    assert "may be a time zone: tz;" in zone
