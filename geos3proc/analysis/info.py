@@ -15,7 +15,7 @@ from geos3proc.analysis.select import Box
 from geos3proc.errors import InputError, NoMemoryError, import_extra
 from geos3proc.io.formats.netcdf import NETCDF_LOCK, open_on_disk
 from geos3proc.io.formats.packed import open_file
-from geos3proc.io.store.columns import WAVES
+from geos3proc.io.store.columns import EXPORTED
 from geos3proc.io.store.convert import to_numpy
 from geos3proc.io.store.files import blaming, last_failure, open_parquet, read_table
 from geos3proc.io.store.provenance import (
@@ -213,9 +213,9 @@ def _csv_lines(path: Path) -> Lines:
     except (OSError, InputError):
         return []
     is_pairs = {"reference_swh_m", "distance_km"}.issubset(columns)
-    if not is_pairs and not WAVES.keys() >= set(columns):
+    if not is_pairs and not EXPORTED.keys() >= set(columns):
         return []
-    kinds = {name: WAVES[name].kind for name in columns if name in WAVES}
+    kinds = {name: EXPORTED[name].kind for name in columns if name in EXPORTED}
     rows, coverage, missions, simulated = 0, Coverage(), set(), False
     try:
         with blaming(path):

@@ -11,13 +11,12 @@ import pyarrow as pa
 
 from geos3proc.api.common import PathLike, warn_and_raise, warn_or_raise
 from geos3proc.errors import SettingsError, refuse_to_overwrite
-from geos3proc.io.store.columns import WAVES
 
 if TYPE_CHECKING:
     import xarray
     from matplotlib.figure import Figure
 
-    from geos3proc.analysis.select import Archive
+    from geos3proc.analysis.select import Archive, Selection
 
 Results: TypeAlias = pa.Table | PathLike | Iterable[pa.Table | PathLike]
 """Tables of waves, data frames of them, files or folders."""
@@ -35,6 +34,7 @@ def export(
     no_overlap: bool = False,
     columns: str | Iterable[str] | None = None,
     format: str | None = None,
+    ranges: bool = False,
 ) -> int:
     """Join results, in order of time, into CSV, Parquet, GeoParquet or netCDF. Returns the count.
 
@@ -42,13 +42,13 @@ def export(
     `InputError` once the rest is written.
     """
     from geos3proc.analysis.export import Export
-    from geos3proc.analysis.select import Archive, Selection
+    from geos3proc.analysis.select import Selection
 
     selection = Selection.parse(box, start, end, mission, min_quality, no_overlap)
     given = _GivenResults(tables)
     refuse_to_overwrite(Path(output), given.paths)
     target = Export(Path(output), format, columns)
-    archive = Archive(given.paths, selection, tables=given.waves())
+    archive = given.archive(selection, ranges)
     rows = target.write(archive)
     warn_and_raise(given.warnings(archive, all_columns=columns is None), archive.failures)
     return rows or 0
@@ -64,6 +64,7 @@ def to_xarray(
     mission: str | Iterable[str] | None = None,
     min_quality: int = 0,
     no_overlap: bool = False,
+    ranges: bool = False,
 ) -> "xarray.Dataset":
     """What the netCDF export of these tables, data frames, files or folders would hold.
 
@@ -72,12 +73,12 @@ def to_xarray(
     from geos3proc.analysis.export import chosen_columns
     from geos3proc.analysis.export.netcdf import as_dataset
     from geos3proc.analysis.export.rows import ExportRows
-    from geos3proc.analysis.select import Archive, Selection
+    from geos3proc.analysis.select import Selection
 
     selection = Selection.parse(box, start, end, mission, min_quality, no_overlap)
     names = chosen_columns(columns, with_coordinates=True)
     given = _GivenResults(tables)
-    archive = Archive(given.paths, selection, tables=given.waves())
+    archive = given.archive(selection, ranges)
     rows = ExportRows(archive, names)
     dataset = as_dataset(rows)
     warnings = given.warnings(archive, all_columns=columns is None)
@@ -153,15 +154,23 @@ class _GivenResults:
                 break
         self._tables = chain(tables, stream)
 
+    def archive(self, selection: "Selection", ranges: bool) -> "Archive":
+        """Their selected waves, or their ranges if those are asked for or named."""
+        from geos3proc.analysis.select.archive import Archive, names_ranges
+
+        ranges = ranges or names_ranges(self.paths)
+        return Archive(self.paths, selection, tables=self.waves(), ranges=ranges)
+
     def waves(self) -> Iterator[pa.Table]:
         """Each table, in the types of `waves.parquet`."""
-        from geos3proc.analysis.select.tables import as_waves
+        from geos3proc.analysis.select.tables import as_waves, known_columns
 
         for table in self._tables:
             if not isinstance(table, pa.Table):
                 raise SettingsError(f"{table}: in an iterator, paths must come before tables")
+            known = known_columns(table)
             for name in table.column_names:
-                if name not in WAVES and not name.startswith("__index_level_"):  # pandas's own
+                if name not in known and not name.startswith("__index_level_"):  # pandas's own
                     self._unknown_columns[name] = None
             yield as_waves(table)
 

@@ -34,11 +34,17 @@ from geos3proc.errors import refuse_to_overwrite
     help="Only these, in this order, such as time,latitude,longitude,swh_m. The name essential "
     "stands for those that most users want.",
 )
+@click.option(
+    "--ranges",
+    is_flag=True,
+    help="Export each waveform's range and sea level, which `run --ranges` writes.",
+)
 def export(
     inputs: tuple[Path, ...],
     output: Path,
     form: str | None,
     columns: tuple[str, ...],
+    ranges: bool,
     **selection: Any,
 ) -> None:
     """Join passes, in order of time, into CSV, Parquet, GeoParquet or CF netCDF.
@@ -49,10 +55,12 @@ def export(
     """
     from geos3proc.analysis.export import STANDARD_OUTPUT, Export
     from geos3proc.analysis.select import Archive, Selection
+    from geos3proc.analysis.select.archive import names_ranges
 
     refuse_to_overwrite(output, inputs)
     target = Export(output, form, ",".join(columns) if columns else None)
-    archive = Archive(inputs, Selection.parse(**selection), progress)
+    ranges = ranges or names_ranges(inputs)
+    archive = Archive(inputs, Selection.parse(**selection), progress, ranges=ranges)
     rows = target.write(archive)
     if rows is not None and output != STANDARD_OUTPUT:
         click.echo(f"{output}: {rows} rows")

@@ -5,6 +5,7 @@ from pathlib import Path
 
 import netCDF4
 import numpy as np
+import pandas as pd
 import pyarrow.parquet as pq
 import pytest
 
@@ -326,3 +327,28 @@ def test_the_measured_barents_pass(reference):
     result = waves(next(reference.glob("cryosat2/CS_OFFL*.nc")))
     assert np.nanmean(result["ssh_m"] + result["sea_state_bias_m"]) == pytest.approx(9.6, abs=0.02)
     assert np.isnan(result["sla_m"]).all()
+
+
+def test_ranges_are_exported_and_selected_as_waves_are(mock, command):
+    Path("in").mkdir()
+    corrected(mock, OLD)[0].path.rename("in/a.nc")
+    corrected(mock, LRM)[0].path.rename("in/b.nc")
+    command("run", "in", "--jobs", 1)
+    assert "with --ranges" in command("export", "out", "--ranges", "-o", "-", status=1).stderr
+    command("run", "in", "--ranges", "--jobs", 1)
+    shutil.copytree("out/a", "out/copy")
+    ranges = geos3proc.read("out/a/ranges.parquet")
+
+    said = command("export", "out", "--ranges", "-o", "all.nc", "--no-overlap")
+    assert said.stdout == f"all.nc: {2 * len(ranges)} rows\n"
+    assert "left out as a copy" in said.stderr
+    command("export", "out/a/ranges.parquet", "-o", "one.csv", "--min-quality", 2)
+    exported = pd.read_csv("one.csv")
+    assert list(exported.columns[: ranges.num_columns]) == ranges.column_names
+    np.testing.assert_allclose(exported["sla_m"], ranges["sla_m"].drop_null())
+    assert set(exported["mission"]) == {"Jason-2"}
+    assert f"{len(exported)} rows" in command("info", "one.csv").stdout
+
+    for source in (ranges, ranges.to_pandas(), "out/a/ranges.parquet"):
+        np.testing.assert_array_equal(geos3proc.to_xarray(source)["ssh_m"], ranges["ssh_m"])
+    assert geos3proc.export("out", "b.geoparquet", ranges=True, mission="cryosat2") == len(ranges)

@@ -19,7 +19,7 @@ from geos3proc.analysis.export.text import csv_pieces
 from geos3proc.analysis.select import Archive
 from geos3proc.analysis.select.tables import COORDINATES
 from geos3proc.errors import SettingsError, import_extra
-from geos3proc.io.store.columns import WAVES
+from geos3proc.io.store.columns import EXPORTED
 from geos3proc.io.store.files import atomic, refuse_to_replace_results
 from geos3proc.io.store.provenance import EXPORT_STAGE
 
@@ -123,10 +123,10 @@ def chosen_columns(
     for name in map(str.strip, given):
         if name == _ESSENTIAL:
             names += ESSENTIAL_COLUMNS
-        elif name in WAVES:
+        elif name in EXPORTED:
             names.append(name)
         elif name:
-            nearest = difflib.get_close_matches(name.lower(), [*WAVES, _ESSENTIAL], 1, 0)[0]
+            nearest = difflib.get_close_matches(name.lower(), [*EXPORTED, _ESSENTIAL], 1, 0)[0]
             raise SettingsError(f"unknown column {name!r}; the nearest is {nearest!r}")
     if not names:
         raise SettingsError("--columns names no column")

@@ -13,7 +13,7 @@ from geos3proc.analysis.select.tables import COORDINATES
 from geos3proc.arrays import Array
 from geos3proc.errors import InputError, import_extra
 from geos3proc.io.formats.netcdf import NETCDF_LOCK, open_on_disk
-from geos3proc.io.store.columns import WAVES
+from geos3proc.io.store.columns import EXPORTED
 from geos3proc.io.store.convert import to_numpy
 from geos3proc.io.store.provenance import FORMAT_VERSION, utc_now
 from geos3proc.retracker.quality import FLAGS, METHODS, QUALITY_NAMES
@@ -172,14 +172,14 @@ def _variables(names: list[str], wide: set[str]) -> dict[str, _CfVariable]:
         dtype = _dtype(name, wide)
         fill_value = _NO_REAL if dtype == "f8" else None
         # Readers turn integers that have a fill value into floats, so only those that need one do.
-        if dtype.startswith("i") and (WAVES[name].added or name == "swh_method"):
+        if dtype.startswith("i") and (EXPORTED[name].added or name == "swh_method"):
             fill_value = _NO_INTEGER
         variables[name] = _CfVariable(dtype, fill_value, _attributes(name, dtype, names))
     return variables
 
 
 def _dtype(name: str, wide: set[str]) -> str:
-    kind = WAVES[name].kind
+    kind = EXPORTED[name].kind
     if name in _CODED:
         return _CODED[name]
     if pa.types.is_string(kind):
@@ -190,11 +190,11 @@ def _dtype(name: str, wide: set[str]) -> str:
 
 
 def _attributes(name: str, dtype: str, written: list[str]) -> dict[str, Any]:
-    attributes = {"long_name": WAVES[name].description}
+    attributes = {"long_name": EXPORTED[name].description}
     if dtype != "str" and name not in _CODED:
-        attributes["units"] = WAVES[name].unit
-    if WAVES[name].unit == "dB" and name not in _ATTRIBUTES:
-        attributes = {"long_name": f"{WAVES[name].description} (dB)", "units": _DECIBELS}
+        attributes["units"] = EXPORTED[name].unit
+    if EXPORTED[name].unit == "dB" and name not in _ATTRIBUTES:
+        attributes = {"long_name": f"{EXPORTED[name].description} (dB)", "units": _DECIBELS}
     if name not in COORDINATES:
         attributes["coordinates"] = " ".join(COORDINATES)
     if ancillary := [other for other in _ANCILLARY.get(name, ()) if other in written]:
@@ -208,7 +208,7 @@ def _content_type(name: str) -> str:
         return "coordinate"
     if "_sd" in name or any(name in others for others in _ANCILLARY.values()):
         return "qualityInformation"
-    measured = pa.types.is_floating(WAVES[name].kind)
+    measured = pa.types.is_floating(EXPORTED[name].kind)
     return "physicalMeasurement" if measured else "auxiliaryInformation"
 
 
@@ -257,7 +257,7 @@ def _global_attributes(description: ExportDescription) -> dict[str, Any]:
         edges = ("lon_min", "lat_min", "lon_max", "lat_max")
         attributes |= {
             **{f"geospatial_{edge}": x for edge, x in zip(edges, description.bounds, strict=True)},
-            "geospatial_lat_units": WAVES["latitude"].unit,
-            "geospatial_lon_units": WAVES["longitude"].unit,
+            "geospatial_lat_units": EXPORTED["latitude"].unit,
+            "geospatial_lon_units": EXPORTED["longitude"].unit,
         }
     return attributes

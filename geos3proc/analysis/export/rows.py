@@ -12,11 +12,11 @@ import pyarrow as pa
 
 from geos3proc.analysis.export.ordering import RowsByTime, by_time
 from geos3proc.analysis.select import Archive
-from geos3proc.analysis.select.tables import PassOrigin, passes_in, record_of
+from geos3proc.analysis.select.tables import PassOrigin, known_columns, passes_in, record_of
 from geos3proc.arrays import Array, Floats
 from geos3proc.errors import InputError
 from geos3proc.geometry import bounding_box
-from geos3proc.io.store.columns import WAVES
+from geos3proc.io.store.columns import EXPORTED, WAVES
 from geos3proc.io.store.convert import to_numpy
 from geos3proc.io.store.provenance import utc_now
 from geos3proc.version import __version__
@@ -111,8 +111,8 @@ class ExportRows:
         self._tables = tables if first is None else chain([first], tables)
         self._chosen = columns is not None
         if columns is None:
-            columns = list(WAVES) if first is None else _known_columns(first)
-        self.schema = pa.schema([WAVES[name].field(name) for name in columns])
+            columns = list(WAVES) if first is None else known_columns(first)
+        self.schema = pa.schema([EXPORTED[name].field(name) for name in columns])
         self.count = 0
         self.wide: set[str] = set()
         """The integer columns that need 64 bits, which some data servers reject."""
@@ -191,7 +191,7 @@ class ExportRows:
 
     def _in_schema(self, waves: pa.Table) -> pa.Table:
         """A table's columns as they are written. One that older releases lack may be absent."""
-        known = _known_columns(waves)
+        known = known_columns(waves)
         if not self._chosen and known != self.schema.names:
             odd = ", ".join(sorted(set(known) ^ set(self.schema.names)))
             raise InputError(f"only some of the inputs have {odd}; choose the columns to write")
@@ -199,14 +199,9 @@ class ExportRows:
         for name in self.schema.names:
             if name in known:
                 columns.append(waves[name])
-            elif WAVES[name].added:
-                columns.append(pa.nulls(len(waves), WAVES[name].kind))
+            elif EXPORTED[name].added:
+                columns.append(pa.nulls(len(waves), EXPORTED[name].kind))
             else:
                 raise InputError(f"the table has no column {name}, which was asked for")
         table = pa.Table.from_arrays(columns, schema=self.schema)
         return table if "time" in self.schema.names else table.append_column("time", waves["time"])
-
-
-def _known_columns(waves: pa.Table) -> list[str]:
-    present = set(waves.column_names)
-    return [name for name in WAVES if name in present]

@@ -14,7 +14,7 @@ from geos3proc.analysis.select.copies import StoredPass, group_copies
 from geos3proc.analysis.select.overlaps import FirstVersions
 from geos3proc.analysis.select.selection import Selection
 from geos3proc.analysis.select.summaries import Summaries, last_change_ns
-from geos3proc.analysis.select.tables import COORDINATES, is_one_pass, require_column
+from geos3proc.analysis.select.tables import COORDINATES, is_one_pass, range_rows, require_column
 from geos3proc.errors import InputError, SettingsError
 from geos3proc.io.readers.containers import is_system_folder
 from geos3proc.io.store.columns import WAVES, with_added_columns
@@ -45,7 +45,8 @@ class Archive:
 
     `failures` and `warnings` are complete once it has been gone through. `progress` may wrap each
     labelled round of reading. Any `tables`, as `as_waves` gives them, follow the files, and none
-    of them counts as a copy. The columns that are `unwanted` may be left unread.
+    of them counts as a copy. The columns that are `unwanted` may be left unread. With `ranges`,
+    the rows are those of the passes' ranges.
     """
 
     def __init__(
@@ -55,7 +56,9 @@ class Archive:
         progress: Progress = lambda items, _label: items,
         tables: Iterable[pa.Table] = (),
         unwanted: Iterable[str] = (),
+        ranges: bool = False,
     ) -> None:
+        self._stage = "retrack" if ranges else "derive"
         self.selection = selection or Selection()
         self.failures: list[str] = []
         """A line for each input or result that cannot be used."""
@@ -120,7 +123,7 @@ class Archive:
                 if not self.selection.may_need(result.extent):
                     break
                 try:
-                    table, provenance = _read(result.path, self._unread)
+                    table, provenance = _read(result.path, self._stage, self._unread)
                 except InputError as error:
                     self._fail(result.path, str(error))
                     continue
@@ -180,6 +183,8 @@ class Archive:
     def _find(self, inputs: Iterable[Path]) -> dict[str, str]:
         """Each waves file once: its path as the user would name it, by its real path."""
         found: dict[str, str] = {}
+        wanted = FILE_NAMES[self._stage]
+        advice = _RUN_FIRST + " with --ranges" * (self._stage == "retrack")
         for given in inputs:
             self._first_of_input.append(len(found))
             real = os.path.realpath(given)
@@ -188,12 +193,11 @@ class Archive:
                 continue
             errors: list[OSError] = []
             below = [
-                path[len(real) :].lstrip("/")
-                for path in files_named(_WAVES_NAME, real, errors.append)
+                path[len(real) :].lstrip("/") for path in files_named(wanted, real, errors.append)
             ]
             self.failures += [f"{error.filename}: {error.strerror}" for error in errors]
             if not below and not errors:
-                self.failures.append(f"{given}: holds no {_WAVES_NAME}; {_RUN_FIRST}")
+                self.failures.append(f"{given}: holds no {wanted}; {advice}")
             for name in sorted(below, key=lambda name: name.split("/")):
                 found.setdefault(os.path.join(real, name), str(given / name))
         return found
@@ -217,7 +221,7 @@ class Archive:
     def _footers(self, paths: Iterable[str]) -> Iterator[StoredPass]:
         for path in paths:
             try:
-                if (result := _footer(path, named=path in self._named)) is None:
+                if (result := _footer(path, self._stage, named=path in self._named)) is None:
                     continue
                 with blaming(Path(path)):
                     failure = last_failure(Path(path).parent)
@@ -274,6 +278,11 @@ def files_named(
             yield os.path.join(folder, name)
 
 
+def names_ranges(paths: Iterable[Path]) -> bool:
+    """Whether a file of ranges is among the inputs."""
+    return any(path.name == FILE_NAMES["retrack"] for path in paths)
+
+
 def why_satellite_is_unknown(mission: str) -> str:
     """Why rows that name a series but no satellite are left out, and how to have them."""
     return (
@@ -288,25 +297,25 @@ def pass_label(path: str | Path) -> str:
     return printable(folder if folder and name == _WAVES_NAME else path)
 
 
-def _read(path: str, unread: set[str]) -> tuple[pa.Table, Provenance]:
+def _read(path: str, stage: str, unread: set[str]) -> tuple[pa.Table, Provenance]:
     """A pass's waves and their provenance, which is slow to parse and so is handed on."""
     with open_parquet(Path(path)) as parquet:
         if parquet.schema_arrow.equals(WAVES_SCHEMA):  # No column is to be added or refused.
             waves = parquet.read([name for name in WAVES if name not in unread], use_threads=False)
             return waves, Provenance.of(waves)
         waves = with_added_columns(parquet.read(use_threads=False))
-        return waves, checked_provenance(waves, "derive", "this command")
+        about = checked_provenance(waves, stage, "this command")
+        return waves if stage == "derive" else range_rows(waves, about), about
 
 
-def _footer(path: str, *, named: bool) -> StoredPass | None:
+def _footer(path: str, needed: str, *, named: bool) -> StoredPass | None:
     """None for an export that was come upon under a result's name."""
     with open_parquet(Path(path)) as parquet:
         metadata = parquet.metadata.metadata
         stage = stored_record(metadata).get("stage")
         if stage == EXPORT_STAGE and not named:
             return None
-        if stage != "derive":
-            raise InputError(
-                f"holds the result of {stage}, but that of derive is needed ({_WAVES_NAME})"
-            )
+        if stage != needed:
+            wanted = f"that of {needed} is needed ({FILE_NAMES[needed]})"
+            raise InputError(f"holds the result of {stage}, but {wanted}")
         return StoredPass.of(path, Provenance.from_metadata(metadata))

@@ -16,7 +16,11 @@ from geos3proc.io.formats.packed import stamp
 from geos3proc.io.formats.packed.names import uncompressed_name
 from geos3proc.io.readers.containers import content
 from geos3proc.io.store.provenance import Provenance, Source
+from geos3proc.retracker.sea_state.summary import Summary
 from geos3proc.stages.metadata import stored_summary
+
+# Ranges have no summary, so any selection may need them.
+_UNKNOWN = Summary(1, 1, {}, {}, None, None, None, None, None, None)
 
 
 class StoredPass(NamedTuple):
@@ -35,7 +39,7 @@ class StoredPass(NamedTuple):
     @classmethod
     def of(cls, path: str, provenance: Provenance) -> Self:
         """The result in a file with this provenance."""
-        summary = stored_summary(provenance)
+        summary = stored_summary(provenance) if provenance.stage == "derive" else _UNKNOWN
         start, end = (
             np.datetime64(text.rstrip("Z"), "us") if text else None
             for text in (summary.start, summary.end)

@@ -98,7 +98,7 @@ def _sound_times_s(waves: pa.Table) -> Floats:
     """Seconds since 1970; NaN for a time that is missing or faulty."""
     time = to_numpy(waves["time"])
     timed = ~np.isnat(time)
-    if (to_numpy(waves["quality"]) <= BAD).any():
+    if "flags" in waves.column_names and (to_numpy(waves["quality"]) <= BAD).any():
         timed &= np.array(["bad_time" not in flags for flags in waves["flags"].to_pylist()])
     return np.where(timed, time.view(np.int64) / 1e6, np.nan)
 

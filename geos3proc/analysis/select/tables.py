@@ -7,8 +7,8 @@ import numpy as np
 import pyarrow as pa
 
 from geos3proc.errors import InputError
-from geos3proc.io.store.columns import WAVES, with_added_columns
-from geos3proc.io.store.convert import to_numpy
+from geos3proc.io.store.columns import EXPORTED, RANGE_ROWS, WAVES, with_added_columns
+from geos3proc.io.store.convert import to_arrow, to_codes, to_numpy
 from geos3proc.io.store.provenance import (
     EXPORT_STAGE,
     FILE_NAMES,
@@ -17,7 +17,7 @@ from geos3proc.io.store.provenance import (
     Provenance,
     stored_record,
 )
-from geos3proc.retracker.quality import METHODS
+from geos3proc.retracker.quality import GOOD, METHODS
 
 COORDINATES = ("time", "latitude", "longitude")
 
@@ -48,11 +48,13 @@ def is_one_pass(table: pa.Table) -> bool:
 def as_waves(table: pa.Table) -> pa.Table:
     """A pass's table with any columns that it is too old to have, or rows in the same types.
 
-    Of rows that are not a pass's whole table, only the columns of `waves.parquet` are kept.
+    Of rows that are not a pass's whole table, only the `known_columns` are kept.
     """
     record = record_of(table)
     stage = record.get("stage", EXPORT_STAGE)
-    if stage not in ("derive", EXPORT_STAGE):
+    if stage == "retrack" and "first_pulse" in table.column_names:
+        return range_rows(with_added_columns(table), Provenance.of(table))
+    if stage not in ("derive", "retrack", EXPORT_STAGE):
         raise InputError(
             f"the table holds the result of {stage}, "
             f"but that of derive is needed ({FILE_NAMES['derive']})"
@@ -63,7 +65,7 @@ def as_waves(table: pa.Table) -> pa.Table:
         return whole
     for name in COORDINATES:
         require_column(table, name, "every row of waves has one")
-    names = [name for name in WAVES if name in table.column_names]
+    names = known_columns(table)
     kept = {
         "format_version": FORMAT_VERSION,
         "stage": EXPORT_STAGE,
@@ -71,9 +73,31 @@ def as_waves(table: pa.Table) -> pa.Table:
         "history": record.get("history", []),
     }
     schema = pa.schema(
-        [WAVES[name].field(name) for name in names], {METADATA_KEY: json.dumps(kept)}
+        [EXPORTED[name].field(name) for name in names], {METADATA_KEY: json.dumps(kept)}
     )
     return pa.Table.from_arrays([_typed(name, table[name]) for name in names], schema=schema)
+
+
+def known_columns(table: pa.Table) -> list[str]:
+    """Those of its columns that an export holds, of waves or else of ranges, in their order."""
+    present = set(table.column_names)
+    return [name for name in (RANGE_ROWS if "first_pulse" in present else WAVES) if name in present]
+
+
+def range_rows(ranges: pa.Table, about: Provenance) -> pa.Table:
+    """A pass's ranges with what tells them from another's, and a quality to select them by."""
+    origin = {
+        "instrument": about.settings["instrument.name"],
+        "source": about.source.name,
+        "simulated": about.simulated,
+        "mission": about.mission,
+        "cycle": np.nan if about.cycle is None else about.cycle,
+    }
+    columns = {name: np.full(len(ranges), value) for name, value in origin.items()}
+    columns["quality"] = GOOD * to_codes(ranges["status"], ("", "ok"))
+    for name, values in columns.items():
+        ranges = ranges.append_column(WAVES[name].field(name), to_arrow(values, WAVES[name].kind))
+    return ranges
 
 
 def require_column(table: pa.Table, name: str, reason: str) -> None:
@@ -112,7 +136,7 @@ def _is_as_written(table: pa.Table) -> bool:
 
 def _typed(name: str, values: pa.ChunkedArray) -> pa.ChunkedArray:
     """A column in the type that `waves.parquet` gives it. A time with no zone is UTC."""
-    column = WAVES[name]
+    column = EXPORTED[name]
     if pa.types.is_dictionary(values.type):
         values = values.cast(values.type.value_type)
     is_text = pa.types.is_string(column.kind)

@@ -320,6 +320,10 @@ RANGES = {
     }
 )
 
+RANGE_ROWS = RANGES | _pick(WAVES, "instrument", "source", "simulated", "mission", "cycle")
+"""What an export of ranges holds."""
+EXPORTED = RANGE_ROWS | WAVES
+
 STAGE_COLUMNS = {
     "ingest": FRAMES,
     "debias": FRAMES,
