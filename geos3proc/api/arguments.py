@@ -1,8 +1,8 @@
 """The check of a public function's arguments against its signature, made once for them all.
 
 A value that plainly stands for the declared type is converted: numpy's numbers and arrays, a number
-in text, any path (with `~` expanded), a data frame. A type that is named only in quotes is left
-to the function.
+in text, any path (with `~` expanded), a data frame or a dataset. A type that is named only in
+quotes is left to the function.
 """
 
 import difflib
@@ -11,6 +11,7 @@ import inspect
 import numbers
 import os
 import reprlib
+import sys
 import types
 import typing
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
@@ -21,6 +22,7 @@ from typing import Any, Literal, ParamSpec, TypeVar
 import numpy as np
 import pyarrow as pa
 
+from geos3proc.api.common import Comparison
 from geos3proc.errors import InputError, SettingsError
 from geos3proc.io.locations import Url, is_url, local_path
 
@@ -37,6 +39,7 @@ _IN_WORDS = {
     np.datetime64: "a date",
     pa.Table: "a table",
     Mapping: "a dictionary",
+    Comparison: "a comparison",
 }
 
 
@@ -135,6 +138,13 @@ def _converted(value: Any, kind: Any, subject: str) -> Any:
         _require(is_path(value))
         return Path(local_path(os.fsdecode(value)))
     elif kind is pa.Table:
+        if is_from("xarray", "DataArray", value) and value.name:
+            value = value.to_dataset()
+        if is_from("xarray", "Dataset", value):
+            from geos3proc.analysis.export.dataset import dataset_rows
+
+            return dataset_rows(value)
+        value = value.pairs if isinstance(value, Comparison) else value
         _require(is_table(value))
         return as_table(value, subject)
     elif kind is str:
@@ -202,6 +212,11 @@ def _as_number(value: Any, kind: type) -> Any:
 def is_path(value: Any) -> bool:
     """Whether a value can name a file."""
     return isinstance(value, str | os.PathLike) and "\0" not in os.fsdecode(value)
+
+
+def is_from(package: str, kind: str, value: Any) -> bool:
+    """Whether a value is of a package's class. Nobody has one unless the package is loaded."""
+    return isinstance(value, getattr(sys.modules.get(package), kind, ()))
 
 
 def is_table(value: Any) -> bool:

@@ -4,7 +4,7 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple, Unpack
 
-from geos3proc.api.common import PathLike, ProcessingOptions, warn_and_raise
+from geos3proc.api.common import PathLike, ProcessingOptions, matches, warn_and_raise
 from geos3proc.errors import InputError, SettingsError, refuse_to_overwrite
 from geos3proc.io.user_options import gather_options, with_timing
 from geos3proc.settings import Options
@@ -32,11 +32,39 @@ def calibrate(
     timing: PathLike | None = None,
     **choices: Unpack[ProcessingOptions],
 ) -> dict[str, Any]:
-    """Write a calibration file, and return its values by dotted key. A bad input is a warning.
+    """Calibrate an altimeter's gates, point target response and tracker from many passes.
 
-    From passes of several missions, the result holds such values under each mission's name.
+    Parameters
+    ----------
+    paths : path or list
+        Pass files, folders or patterns. One that cannot be read is a `UserWarning`.
+    output : path
+        The TOML file to write, for the option `calibration` of `run`.
+    calm : list of (path, float)
+        Passes over a calm sea, or their frames as `"FILE:FIRST-LAST"`, each with its wave height
+        in metres. They show the instrument's own skewness. Only GEOS-3 needs one.
+    pulse_width : bool
+        Also measure the point target response's width on those calm seas.
+    timing : path, optional
+        A CSV or TOML file from which to take the gates' timing biases, in nanoseconds.
+    **choices : optional
+        `instrument`, `calibration`, `preset`, `frames`, `config`, `settings`, `layout`, `product`
+        and `strict`, as for `run`.
+
+    Returns
+    -------
+    dict
+        The file's values by dotted key; from several missions, under each mission's name.
+
+    Examples
+    --------
+    >>> sea = geos3proc.simulate("sea.parquet", instrument="jason", frames=600, gains=True)
+    >>> values = geos3proc.calibrate(sea, "jason.toml")
+    >>> len(values["gates.gain"]), geos3proc.run(sea, settings=values).num_rows
+    (104, 30)
     """
-    inputs = map(Path, [paths] if isinstance(paths, str | Path) else paths)
+    given = [paths] if isinstance(paths, str | Path) else paths
+    inputs = [path for one in given for path in matches(one)]
     done = write_calibration(
         inputs, Path(output), calm, pulse_width, timing, gather_options(**choices)
     )

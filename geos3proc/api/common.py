@@ -1,11 +1,17 @@
 """What the public functions share: their options, and how they report trouble."""
 
+import glob
+import os
+import re
 import warnings
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
-from typing import Any, TypedDict
+from typing import Any, Protocol, TypedDict, runtime_checkable
+
+import pyarrow as pa
 
 from geos3proc.errors import InputError
+from geos3proc.io.store.provenance import SUMMARY_NAME
 
 PathLike = str | Path
 
@@ -25,6 +31,33 @@ class ProcessingOptions(TypedDict, total=False):
     layout: PathLike | None
     product: PathLike | None
     strict: bool
+
+
+@runtime_checkable
+class Comparison(Protocol):
+    """What tells the result of `compare`, without the cost of importing its class."""
+
+    @property
+    def pairs(self) -> pa.Table: ...
+
+    @property
+    def subject(self) -> str: ...
+
+
+def is_pattern(path: PathLike) -> bool:
+    """Whether it has wildcards, and neither names a file nor lies within one, as in a zip."""
+    literal = os.path.lexists(path) or any(map(os.path.isfile, Path(path).parents))
+    return bool(re.search(r"[*?[]", str(path))) and not literal
+
+
+def matches(path: PathLike) -> list[Path]:
+    """The inputs that a pattern stands for, in order; of any other path, itself."""
+    if not is_pattern(path):
+        return [Path(path)]
+    found = map(Path, sorted(glob.glob(str(path), recursive=True)))
+    if not (inputs := [one for one in found if one.name != SUMMARY_NAME]):
+        raise InputError(f"{path}: no file or folder matches")
+    return inputs
 
 
 def file_to_write(path: PathLike) -> Path:

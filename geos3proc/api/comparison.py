@@ -1,7 +1,6 @@
 """Tracks against buoys, models and other tracks."""
 
 import os
-import sys
 from collections.abc import Iterable, Mapping, Sequence
 from datetime import date
 from pathlib import Path
@@ -10,8 +9,8 @@ from typing import TYPE_CHECKING, Any, TypeAlias
 import numpy as np
 import pyarrow as pa
 
-from geos3proc.api.arguments import as_table, is_path, is_table
-from geos3proc.api.common import PathLike, warn_and_raise
+from geos3proc.api.arguments import as_table, is_from, is_path, is_table
+from geos3proc.api.common import PathLike, matches, warn_and_raise
 from geos3proc.errors import SettingsError
 from geos3proc.io.locations import local_path
 
@@ -45,10 +44,65 @@ def compare(
     reference_zone: str | None = None,
     settings: Mapping[str, Any] | None = None,
 ) -> "Comparison":
-    """Pair tables, datasets, files or folders with buoys, a grid or another track.
+    """Pair tracks with buoys, a model's grid or another track, and score them.
 
-    The result has the `pairs` and their `statistics`. What the command would warn of is a
-    `UserWarning`, and a track that cannot be read is an `InputError` once the rest is written.
+    Parameters
+    ----------
+    tracks : table, data frame, dataset, path or list
+        Our results, or any heights with times and positions. A path may be a pattern.
+    reference : table, data frame, Series, dataset, path or list
+        The buoys, grid or track. A pandas Series is a buoy's record by time (UTC unless it has a
+        zone), of wave heights in metres unless its name says otherwise.
+    output : path, optional
+        A `.parquet` or `.csv` file for the pairs.
+    at : (latitude, longitude), optional
+        The buoy's position in degrees, if its record has none.
+    km : float
+        How far apart a pair may be.
+    minutes : float
+        And how far apart in time.
+    plot : path, optional
+        A `.png`, `.svg` or `.pdf` file for the scatter plot.
+    box : (west, south, east, north), optional
+        In degrees. It may cross the date line.
+    start, end : str or date, optional
+        The first and last day, month or time, in UTC. All of the last is included.
+    mission : str or list of str, optional
+        Satellites such as `"Jason-3"`, or series such as `"jason"`, in any letter case.
+    min_quality : int
+        Leave out the rows below this: 2 is acceptable, and 3 good.
+    no_overlap : bool
+        Keep one version of each stretch of track.
+    columns, reference_columns : dict, optional
+        Each side's column for a quantity, such as `{"swh_m": "swh_smooth_m"}`.
+    reference_select : dict, optional
+        One ensemble member, depth or the like, such as `{"number": 0}`.
+    reference_zone : str, optional
+        The zone of a table's local times, such as `"Europe/Oslo"`.
+    settings : dict, optional
+        How to read a table, such as `{"ingest.date_order": "dmy"}`.
+
+    Returns
+    -------
+    Comparison
+        It prints as the command's table. `pairs` is a `pyarrow.Table`. `statistics` has `n`,
+        `bias` (track less reference), `rmse` and more for each quantity, in that quantity's unit.
+        `notes` and `warnings` are lists of lines, and `closest` is the nearest miss if `n` is 0.
+
+    Raises
+    ------
+    InputError
+        If a track cannot be read, once the rest is written.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> sea = geos3proc.simulate("sea.parquet", instrument="jason", frames=200, swh_m=3)
+    >>> track = geos3proc.run(sea).to_pandas()
+    >>> buoy = pd.Series([2.0], index=[track.time[5]])
+    >>> found = geos3proc.compare(track, buoy, at=(track.latitude[5], track.longitude[5]))
+    >>> found.statistics["swh_m"]["n"], round(found.statistics["swh_m"]["bias"])
+    (1, 1)
     """
     from geos3proc.analysis.compare import CompareRequest
 
@@ -84,12 +138,17 @@ def _sources(given: Any, argument: str, *, several: bool = True) -> "list[DataSo
     from geos3proc.analysis.compare.netcdf import from_xarray
 
     if is_path(given):
-        return [Path(local_path(os.fsdecode(given)))]
-    if xarray := sys.modules.get("xarray"):  # Nobody has a dataset without it.
-        if isinstance(given, xarray.DataArray):
-            given = given.to_dataset(name=given.name or "unnamed")
-        if isinstance(given, xarray.Dataset):
-            return [from_xarray(given)]
+        return [*matches(local_path(os.fsdecode(given)))]
+    if is_from("xarray", "DataArray", given):
+        given = given.to_dataset(name=given.name or "unnamed")
+    if is_from("xarray", "Dataset", given):
+        return [from_xarray(given)]
+    if is_from("pandas", "Series", given):
+        if given.index.nlevels == 1:
+            if given.index.dtype.kind in "iuf":
+                raise SettingsError(f"compare: {argument}: a Series needs its times as its index")
+            given = given.rename_axis(given.index.name or "time")
+        given = given.rename(given.name if isinstance(given.name, str) else "swh_m").reset_index()
     if is_table(given):
         return [as_table(given, f"compare: {argument}")]
     if several and isinstance(given, Iterable) and not isinstance(given, str | bytes | Mapping):

@@ -14,6 +14,8 @@ from geos3proc.api.common import (
     PathLike,
     ProcessingOptions,
     file_to_write,
+    is_pattern,
+    matches,
     warn_and_raise,
     warn_or_raise,
 )
@@ -21,10 +23,16 @@ from geos3proc.errors import InputError, SettingsError
 from geos3proc.io.formats.packed.names import product_name
 from geos3proc.io.locations import Url, path_or_url
 from geos3proc.io.store import files
-from geos3proc.io.store.provenance import FILE_NAMES, Provenance
+from geos3proc.io.store.provenance import (
+    EXPORT_STAGE,
+    FILE_NAMES,
+    PAIRS_STAGE,
+    Provenance,
+    stored_record,
+)
 from geos3proc.io.store.staleness import why_stale
 from geos3proc.io.user_options import gather_options
-from geos3proc.settings import Options
+from geos3proc.settings import STAGES, Options
 from geos3proc.stages import pipeline
 
 if TYPE_CHECKING:
@@ -32,37 +40,159 @@ if TYPE_CHECKING:
 
 
 def ingest(path: PathLike, **choices: Unpack[ProcessingOptions]) -> pa.Table:
-    """Read a pass file of any kind into a frames table."""
+    """Read a pass file of any kind: the first stage.
+
+    Parameters
+    ----------
+    path : path
+        An agency's product, a GEOS-3 frame file, or a table of waveforms.
+    **choices : optional
+        `instrument`, `calibration`, `preset`, `frames`, `config`, `settings`, `layout`, `product`
+        and `strict`, as for `run`.
+
+    Returns
+    -------
+    pyarrow.Table
+        A row for each waveform: its `time` (UTC), position (degrees), `range_m` and power in
+        `gate_1`, `gate_2` and so on. It carries its settings on to the later stages.
+
+    Examples
+    --------
+    >>> sea = geos3proc.simulate("sea.parquet", instrument="jason", frames=200, swh_m=3)
+    >>> geos3proc.ingest(sea).num_rows
+    200
+    """
     return _only_pass(Path(path), gather_options(**choices))
 
 
 def debias(table: pa.Table, **choices: Unpack[ProcessingOptions]) -> pa.Table:
-    """Calibrate the gates and the point target response of a frames table."""
+    """Calibrate the gates and the point target response: the second stage.
+
+    Parameters
+    ----------
+    table : pyarrow.Table
+        What `ingest` returns.
+    **choices : optional
+        The options of `run`, such as `settings`. They override those that the table carries.
+
+    Returns
+    -------
+    pyarrow.Table
+        The same rows, with each gate's bias and gain taken out of its power.
+
+    Examples
+    --------
+    >>> sea = geos3proc.simulate("sea.parquet", instrument="jason", frames=200, swh_m=3)
+    >>> geos3proc.debias(geos3proc.ingest(sea)).num_rows
+    200
+    """
     return pipeline.apply_stage("debias", table, gather_options(**choices))
 
 
 def realign(table: pa.Table, **choices: Unpack[ProcessingOptions]) -> pa.Table:
-    """Realign and average a debiased table."""
+    """Take out the tracker's jitter, and average the waveforms: the third stage.
+
+    Parameters
+    ----------
+    table : pyarrow.Table
+        What `debias` returns.
+    **choices : optional
+        The options of `run`, such as `settings`. They override those that the table carries.
+
+    Returns
+    -------
+    pyarrow.Table
+        A row for each average, with its mean echoes and the jitter's width, `jitter_swh_m`.
+
+    Examples
+    --------
+    >>> sea = geos3proc.simulate("sea.parquet", instrument="jason", frames=200, swh_m=3)
+    >>> debiased = geos3proc.debias(geos3proc.ingest(sea))
+    >>> geos3proc.realign(debiased, frames=40).num_rows
+    5
+    """
     return pipeline.apply_stage("realign", table, gather_options(**choices))
 
 
 def fit(table: pa.Table, **choices: Unpack[ProcessingOptions]) -> pa.Table:
-    """Fit the Brown-Hayne model to each average of a realigned table."""
+    """Fit the Brown-Hayne model to each average: the fourth stage.
+
+    Parameters
+    ----------
+    table : pyarrow.Table
+        What `realign` returns.
+    **choices : optional
+        The options of `run`, such as `settings`. They override those that the table carries.
+
+    Returns
+    -------
+    pyarrow.Table
+        For each average, the epoch and the leading edge's width in metres, the other parameters,
+        their standard deviations and each fit's status.
+
+    Examples
+    --------
+    >>> sea = geos3proc.simulate("sea.parquet", instrument="jason", frames=200, swh_m=3)
+    >>> averages = geos3proc.realign(geos3proc.debias(geos3proc.ingest(sea)))
+    >>> set(geos3proc.fit(averages)["aligned_status"].to_pylist())
+    {'ok'}
+    """
     return pipeline.apply_stage("fit", table, gather_options(**choices))
 
 
 def derive(table: pa.Table, **choices: Unpack[ProcessingOptions]) -> pa.Table:
-    """Derive the sea state from a fits table."""
+    """Turn the fits into the sea state and sea level: the last stage.
+
+    Parameters
+    ----------
+    table : pyarrow.Table
+        What `fit` returns.
+    **choices : optional
+        The options of `run`, such as `settings`. They override those that the table carries.
+
+    Returns
+    -------
+    pyarrow.Table
+        The waves, as `run` returns them.
+
+    Examples
+    --------
+    >>> sea = geos3proc.simulate("sea.parquet", instrument="jason", frames=200, swh_m=3)
+    >>> averages = geos3proc.realign(geos3proc.debias(geos3proc.ingest(sea)))
+    >>> round(geos3proc.derive(geos3proc.fit(averages)).to_pandas().swh_m.mean())
+    3
+    """
     return pipeline.apply_stage("derive", table, gather_options(**choices))
 
 
 def retrack(table: pa.Table, **choices: Unpack[ProcessingOptions]) -> pa.Table:
-    """Retrack the ranges of a debiased table."""
+    """Find the range and the sea level of each waveform; on GEOS-3, of each 30 pulses.
+
+    Parameters
+    ----------
+    table : pyarrow.Table
+        What `debias` returns. The input must have had a range for each waveform.
+    **choices : optional
+        The options of `run`, such as `settings`. They override those that the table carries.
+
+    Returns
+    -------
+    pyarrow.Table
+        `range_m` and `range_sd_m`, with `ssh_m` and `sla_m` if the input has corrections.
+
+    Examples
+    --------
+    >>> sea = geos3proc.simulate("sea.parquet", instrument="jason", frames=200, swh_m=3)
+    >>> debiased = geos3proc.debias(geos3proc.ingest(sea))
+    >>> ranges = geos3proc.retrack(debiased).to_pandas()
+    >>> len(ranges), bool(ranges.range_sd_m.median() < 0.1)
+    (200, True)
+    """
     return pipeline.apply_stage("retrack", table, gather_options(**choices))
 
 
 def run(
-    path: PathLike | Url | Iterable[PathLike | Url],
+    path: PathLike | Url | pa.Table | Iterable[PathLike | Url],
     output: PathLike | None = None,
     *,
     keep: Literal["all", "final"] = "all",
@@ -72,22 +202,76 @@ def run(
     exclude: str | Sequence[str] = (),
     **choices: Unpack[ProcessingOptions],
 ) -> pa.Table:
-    """The waves table of a pass file; of a folder, or a list of files and zips, their rows joined.
+    """Turn echoes into wave height, skewness, wavelength, wind and sea level.
 
-    With `output`, that folder is brought up to date as the command would, and an input that fails
-    is an `InputError` once the rest are done. Without, nothing is written, and it is a
-    `UserWarning` unless all fail. More `jobs` than one are worker processes. Files and folders that
-    match a pattern in `exclude` are passed over. An input may be a URL, given as text.
+    Parameters
+    ----------
+    path : path, URL, list or table
+        A pass file, a folder, zip or tar of them, or a pattern such as `"in/**/*.nc"`. A URL is
+        given as text. A stage's table goes through the stages that remain.
+    output : path, optional
+        A folder to bring up to date, as the command does. Without it, nothing is written.
+    keep : {"all", "final"}
+        Whether to write every stage, or only `waves.parquet`.
+    force : bool
+        Redo the stages that are up to date.
+    ranges : bool
+        Also write each waveform's range and sea level, to `ranges.parquet`.
+    jobs : int
+        The number of worker processes; with 1, the work is done in this one.
+    exclude : str or list of str
+        Patterns of the files and folders to pass over.
+    instrument : name or path, optional
+        Such as `"jason"`, or a TOML file. An agency's product needs none.
+    calibration : path or list, optional
+        Files written by `calibrate`, or CSV files of gate biases or gains.
+    preset : name or path, optional
+        `"paper"` follows Walsh (1979) to the letter.
+    frames : int, optional
+        The waveforms in a row; on GEOS-3, frames of 3.2 s. By default a second's worth, or 3.
+    config : path, optional
+        A TOML file of settings.
+    settings : dict, optional
+        Values by dotted key, such as `{"fit.estimator": "hybrid"}`, or what `calibrate` returns.
+    layout, product : name or path, optional
+        A TOML description of binary records, or of a netCDF file that is not recognised.
+    strict : bool
+        Refuse a damaged input, rather than use its good part.
+
+    Returns
+    -------
+    pyarrow.Table
+        A row for each average, of one pass after another. Use those whose `quality` is 2 or 3. A
+        name ends in its unit, as `swh_m` and `wind_speed_m_s` do, and times are in UTC.
+
+    Raises
+    ------
+    InputError
+        If an input fails. Of several, the rest are done first; without `output`, it is only a
+        `UserWarning` unless all fail.
+    SettingsError
+        If an option is wrong.
+
+    Examples
+    --------
+    >>> sea = geos3proc.simulate("sea.parquet", instrument="jason", frames=200, swh_m=3)
+    >>> waves = geos3proc.run(sea).to_pandas()
+    >>> len(waves), round(waves[waves.quality >= 2].swh_m.mean())
+    (10, 3)
     """
     options = gather_options(**choices)
     if jobs < 1:
         raise SettingsError(f"run: jobs must be 1 or more, not {jobs}")
     if ranges and output is None:
         raise SettingsError("run: ranges are only written; give an output folder, or call retrack")
+    if isinstance(path, pa.Table):
+        if output is not None:
+            raise SettingsError("run: a table has no output folder; save the result with write")
+        return _remaining_stages(path, options)
     if not isinstance(path, str | Path | Url):
-        paths = list(map(path_or_url, path))
-    elif output is not None or isinstance(path, Url) or _is_folder_of_passes(Path(path)):
-        paths = [path_or_url(path)]
+        paths = _inputs(path)
+    elif output is not None or isinstance(path, Url) or _may_be_several(Path(path)):
+        paths = _inputs([path])
     else:
         stages = pipeline.stages_from(_only_pass(Path(path), options), options)
         return next(table for stage, table in stages if stage == "derive")
@@ -115,27 +299,60 @@ def run(
 
 
 def read(path: PathLike) -> pa.Table:
-    """Read a stage file, with its settings and history; or the waves in an output folder.
+    """Read a Parquet file that geos3proc wrote, or the waves in an output folder.
 
-    Of many passes, the newest copy of each is joined. One that cannot be read is a `UserWarning`,
-    or an `InputError` if no other can be.
+    Parameters
+    ----------
+    path : path
+        A stage's file, an export or a file of pairs; a folder; or a pattern of results.
+
+    Returns
+    -------
+    pyarrow.Table
+        A stage's table carries its settings and history. Of many passes, the newest copy of each
+        is joined; one that cannot be read is a `UserWarning`, unless none can be.
+
+    Examples
+    --------
+    >>> sea = geos3proc.simulate("sea.parquet", instrument="jason", frames=200, swh_m=3)
+    >>> waves = geos3proc.run(sea, "out")
+    >>> geos3proc.read("out").equals(waves)
+    True
     """
-    if not os.path.isdir(path):
+    if not os.path.isdir(path) and not is_pattern(path):
+        with files.open_parquet(Path(path)) as parquet:
+            if stored_record(parquet.metadata.metadata).get("stage") in (EXPORT_STAGE, PAIRS_STAGE):
+                return parquet.read(use_threads=False)
         table = files.read_table(Path(path))
         about = Provenance.of(table)
         if about.stage in ("derive", "retrack") and (stale := why_stale(path, about)):
             warn_and_raise([f"{path}: {stale}"])
         return table
-    from geos3proc.analysis.select import Archive
+    from geos3proc.analysis.select.archive import Archive, names_ranges
 
-    archive = Archive([Path(path)])
+    archive = Archive(paths := matches(path), ranges=names_ranges(paths))
     waves = list(archive)
     warn_or_raise(archive.warnings, archive.failures, all_failed=not waves)
     return _joined(waves)
 
 
 def write(table: pa.Table, path: PathLike) -> None:
-    """Write a stage table atomically."""
+    """Write a table as Parquet, so that the file is either whole or absent.
+
+    Parameters
+    ----------
+    table : pyarrow.Table
+        The result of any stage, whose settings and history are kept; or a comparison's pairs.
+    path : path
+        The file, which is replaced if it exists.
+
+    Examples
+    --------
+    >>> sea = geos3proc.simulate("sea.parquet", instrument="jason", frames=200, swh_m=3)
+    >>> geos3proc.write(geos3proc.ingest(sea), "frames.parquet")
+    >>> geos3proc.read("frames.parquet").num_rows
+    200
+    """
     files.write_table(table, file_to_write(path))
 
 
@@ -147,9 +364,26 @@ def _only_pass(path: Path, options: Options) -> pa.Table:
     return frames
 
 
-def _is_folder_of_passes(path: Path) -> bool:
+def _remaining_stages(table: pa.Table, options: Options) -> pa.Table:
+    """The waves of a table from any of the five stages."""
+    if (done := Provenance.of(table).stage) not in STAGES:
+        raise InputError(f"run: the table holds the result of {done}, which no stage follows")
+    for stage in STAGES[STAGES.index(done) + 1 :]:
+        table = pipeline.apply_stage(stage, table, options)
+    return table
+
+
+def _inputs(given: Iterable[PathLike | Url]) -> list[Path | Url]:
+    """Local patterns are expanded here, and a server's as it is listed."""
+    found: list[Path | Url] = []
+    for one in map(path_or_url, given):
+        found += [one] if isinstance(one, Url) else matches(one)
+    return found
+
+
+def _may_be_several(path: Path) -> bool:
     """A product that is a folder is one pass."""
-    return os.path.isdir(path) and not product_name(path)
+    return is_pattern(path) or (os.path.isdir(path) and not product_name(path))
 
 
 class _Processed(NamedTuple):
@@ -192,7 +426,7 @@ def _run_plan(plan: "Plan", root: Path, workers: "Workers", paths: list[Path | U
 
 def _joined(passes: list[pa.Table]) -> pa.Table:
     """One pass's table as it is, or several in turn, described as the Parquet export is."""
-    if len(passes) == 1:
+    if len(passes) == 1 and Provenance.of(passes[0]).stage == "derive":
         return passes[0]
     from geos3proc.analysis.export.parquet import joined_table
     from geos3proc.analysis.export.rows import ExportRows

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Literal, TypeAlias
 import numpy as np
 import pyarrow as pa
 
-from geos3proc.api.common import PathLike, warn_and_raise, warn_or_raise
+from geos3proc.api.common import Comparison, PathLike, matches, warn_and_raise, warn_or_raise
 from geos3proc.errors import SettingsError, refuse_to_overwrite
 
 if TYPE_CHECKING:
@@ -36,10 +36,47 @@ def export(
     format: str | None = None,
     ranges: bool = False,
 ) -> int:
-    """Join results, in order of time, into CSV, Parquet, GeoParquet or netCDF. Returns the count.
+    """Join results, in order of time, into a CSV, Parquet, GeoParquet or netCDF file.
 
-    Of paths, what the command would warn of is a `UserWarning`, and what cannot be read is an
-    `InputError` once the rest is written.
+    Parameters
+    ----------
+    tables : table, data frame, dataset, path or list
+        Results of `run`, `read`, `retrack` or `to_xarray`; files, folders or patterns of them.
+    output : path
+        Its ending gives the format: `.csv`, `.csv.gz`, `.parquet`, `.geoparquet` or `.nc`.
+    box : (west, south, east, north), optional
+        In degrees. It may cross the date line.
+    start, end : str or date, optional
+        The first and last day, month or time, in UTC. All of the last is included.
+    mission : str or list of str, optional
+        Satellites such as `"Jason-3"`, or series such as `"jason"`, in any letter case.
+    min_quality : int
+        Leave out the rows below this: 2 is acceptable, and 3 good.
+    no_overlap : bool
+        Keep one version of each stretch of track.
+    columns : str or list of str, optional
+        Only these, in this order. `"essential"` stands for those that most users want.
+    format : {"csv", "csv.gz", "parquet", "geoparquet", "netcdf"}, optional
+        For a name with another ending.
+    ranges : bool
+        From folders, take each waveform's range and sea level in place of the waves.
+
+    Returns
+    -------
+    int
+        The number of rows written.
+
+    Raises
+    ------
+    InputError
+        If a path cannot be read, once the rest are written.
+
+    Examples
+    --------
+    >>> sea = geos3proc.simulate("sea.parquet", instrument="jason", frames=200, swh_m=3)
+    >>> waves = geos3proc.run(sea)
+    >>> geos3proc.export(waves, "waves.csv", columns="essential", min_quality=2)
+    10
     """
     from geos3proc.analysis.export import Export
     from geos3proc.analysis.select import Selection
@@ -66,9 +103,39 @@ def to_xarray(
     no_overlap: bool = False,
     ranges: bool = False,
 ) -> "xarray.Dataset":
-    """What the netCDF export of these tables, data frames, files or folders would hold.
+    """Results as the dataset that a netCDF export of them would hold.
 
-    A path that cannot be read is a `UserWarning`, or an `InputError` if nothing else can be.
+    Parameters
+    ----------
+    tables : table, data frame, dataset, path or list
+        Results of `run`, `read`, `retrack` or `to_xarray`; files, folders or patterns of them.
+    columns : str or list of str, optional
+        Only these, in this order. `"essential"` stands for those that most users want.
+    box : (west, south, east, north), optional
+        In degrees. It may cross the date line.
+    start, end : str or date, optional
+        The first and last day, month or time, in UTC. All of the last is included.
+    mission : str or list of str, optional
+        Satellites such as `"Jason-3"`, or series such as `"jason"`, in any letter case.
+    min_quality : int
+        Leave out the rows below this: 2 is acceptable, and 3 good.
+    no_overlap : bool
+        Keep one version of each stretch of track.
+    ranges : bool
+        From folders, take each waveform's range and sea level in place of the waves.
+
+    Returns
+    -------
+    xarray.Dataset
+        Rows in order of time along `obs`, with CF's names and units. A path that cannot be read is
+        a `UserWarning`, unless none can be.
+
+    Examples
+    --------
+    >>> sea = geos3proc.simulate("sea.parquet", instrument="jason", frames=200, swh_m=3)
+    >>> waves = geos3proc.run(sea)
+    >>> geos3proc.to_xarray(waves).swh_m.attrs["units"]
+    'm'
     """
     from geos3proc.analysis.export import chosen_columns
     from geos3proc.analysis.export.netcdf import as_dataset
@@ -87,7 +154,7 @@ def to_xarray(
 
 
 def plot(
-    folder: Results,
+    folder: Comparison | Results,
     output: PathLike | None = None,
     *,
     figure: str | None = None,
@@ -100,14 +167,51 @@ def plot(
     min_quality: int | None = None,
     no_overlap: bool = False,
 ) -> "Figure":
-    """A figure of a folder or a table: by default one pass's overview, or else the map.
+    """Draw a pass, a map of many, or a comparison.
 
-    It is written to `output`, if that is given, as `.png`, `.svg` or `.pdf`. The selection,
-    `quantity` and a comparison's `pairs` are for the map. What the command would warn of is a
-    `UserWarning`. So is a pass that cannot be read; with `output`, it is an `InputError` once the
-    rest are drawn.
+    Parameters
+    ----------
+    folder : path, table, data frame, dataset, list or comparison
+        A pass's output folder or table gives its overview. Several passes, a pattern, a data
+        frame or a dataset give the map. What `compare` returns gives its scatter plot.
+    output : path, optional
+        A `.png`, `.svg` or `.pdf` file to write.
+    figure : str, optional
+        Another figure, such as `"map"` or `"echoes"`; `geos3proc plot --help` lists them.
+    quantity : {"swh", "wind", "period", "sla", "ssh"}, optional
+        What the map's colours show. This and the rest are for the map alone.
+    pairs : comparison, table or path, optional
+        The pairs of `compare`, whose buoys are marked.
+    box : (west, south, east, north), optional
+        In degrees. It may cross the date line.
+    start, end : str or date, optional
+        The first and last day, month or time, in UTC. All of the last is included.
+    mission : str or list of str, optional
+        Satellites such as `"Jason-3"`, or series such as `"jason"`, in any letter case.
+    min_quality : int
+        Leave out the rows below this: 2 is acceptable, and 3 good. The default is 2.
+    no_overlap : bool
+        Keep one version of each stretch of track.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        A notebook shows it. It needs no display, and pyplot does not know of it.
+
+    Raises
+    ------
+    InputError
+        If a pass cannot be read, once the rest are written to `output`; without that, it is a
+        `UserWarning`.
+
+    Examples
+    --------
+    >>> sea = geos3proc.simulate("sea.parquet", instrument="jason", frames=200, swh_m=3)
+    >>> waves = geos3proc.run(sea)
+    >>> geos3proc.plot(waves, "overview.png").axes[0].get_ylabel()
+    'SWH (m)'
     """
-    from geos3proc.analysis.plots import MAP, draw
+    from geos3proc.analysis.plots import MAP, draw, draw_comparison
     from geos3proc.analysis.plots.inputs import PlotInputs
 
     options = {
@@ -120,7 +224,12 @@ def plot(
         "min_quality": min_quality,
         "no_overlap": no_overlap or None,
     }
-    given, path = _GivenResults(folder), None if output is None else Path(output)
+    path = None if output is None else Path(output)
+    if isinstance(folder, Comparison):
+        if figure or any(value is not None for value in options.values()):
+            raise SettingsError("plot: a comparison has one figure, which takes no options")
+        return draw_comparison(folder, path)
+    given = _GivenResults(folder)
     inputs = PlotInputs(given.paths, options, list(given.waves()))
     (name,) = inputs.figures([figure] if figure else [])
     if name != MAP:
@@ -147,7 +256,7 @@ class _GivenResults:
         tables, stream = [], iter(several)
         for item in stream:
             if not isinstance(item, pa.Table):
-                self.paths.append(Path(item))
+                self.paths += matches(item)
                 continue
             tables.append(item)
             if not isinstance(several, Collection):

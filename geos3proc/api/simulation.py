@@ -8,6 +8,13 @@ from geos3proc.api.common import PathLike, file_to_write
 from geos3proc.io.user_options import gather_options
 
 
+class _Simulated(list[Path]):
+    """A pass and its truth. Given as a path, it stands for the pass."""
+
+    def __fspath__(self) -> str:
+        return str(self[0])
+
+
 def simulate(
     output: PathLike,
     *,
@@ -49,7 +56,79 @@ def simulate(
     calibration: PathLike | Sequence[PathLike] | None = None,
     settings: Mapping[str, Any] | None = None,
 ) -> list[Path]:
-    """Write a simulated pass. Returns its path, then those of its sea, ranges and gate biases."""
+    """Write a simulated pass, and its truth beside it.
+
+    Parameters
+    ----------
+    output : path
+        A table if it ends in `.parquet` or `.csv`; otherwise a GEOS-3 frame file.
+    frames : int
+        The length of the pass in waveforms; on GEOS-3, in frames of 3.2 s.
+    swh_m : float or list of float
+        The wave height in metres. Several values are spread along the track.
+    skewness : float or list of float
+        That of the sea surface, likewise.
+    change : {"ramp", "step"}
+        How one of those values gives way to the next.
+    distribution : {"gram-charlier", "skew-normal"}
+        That of the sea surface's elevation.
+    surface : {"open", "coast", "rain", "slick", "mixed"}
+        What the track crosses (not on GEOS-3).
+    patches : int, optional
+        The number of those coasts, rain cells or slicks; by default one every 80 km.
+    seamounts, fronts, icebergs, islets, ships, gaps, anomalies : int
+        How many of each. A front is a step in the wave height; an anomaly, a tracker excursion.
+    gusts_db, wave_groups, swell_level_m : float
+        The rms variation, between footprints, of the backscatter in dB, of the wave height as a
+        share of it, and of the mean level in metres.
+    shelter, shore_rise_m : float
+        Toward a shore, the largest share by which the waves die down, and change of sea level.
+    sigma0_db : float, optional
+        The open sea's backscatter. The pass then has its scale, and the altitude.
+    noise_floor : float
+        The thermal noise, as a share of the echo's amplitude.
+    anomaly_s : float, optional
+        The duration of each excursion; by default under a frame.
+    anomaly_m : float
+        Its size.
+    wander_m : float
+        The rms error of a tracker that is too slow to follow the speckle.
+    drift_m : float
+        The rms of a further error of the tracker, which changes over tens of seconds.
+    rounding_steps : int, optional
+        The steps from nothing to its peak in which each waveform is stored.
+    pulse : {"ideal", "tapered", "skewed", "ripple", "blurred", "mixed"}
+        How the point target response departs from the ideal (not on GEOS-3).
+    gains : bool
+        Whether to invent the gates' gains, unless `calibration` gives them.
+    biases : bool
+        The same for their biases.
+    low_rate : bool
+        Write only each frame's mean waveform.
+    random : bool
+        Draw the length, the sea, what lies in it and the instrument's faults from the seed.
+    seed : int
+        The same seed gives the same pass.
+    instrument_seed : int, optional
+        A separate one for the instrument's faults, so that passes can share them.
+    pass_id : int
+        The pass number. Each starts one orbit later.
+    instrument : name or path
+        The altimeter, as for `run`.
+    calibration, settings : optional
+        As for `run`.
+
+    Returns
+    -------
+    list of pathlib.Path
+        The pass, and the truth of its sea, its ranges and its gates. As an argument of another
+        function, the list stands for the pass.
+
+    Examples
+    --------
+    >>> geos3proc.simulate("pass.bin", frames=6, swh_m=(2, 8))[1].name
+    'pass.truth.csv'
+    """
     from geos3proc.simulator.flight import fly
     from geos3proc.simulator.output import write_flight
     from geos3proc.simulator.random_ocean import drawn_scene
@@ -94,4 +173,4 @@ def simulate(
     options.require_match(options.instrument, None)
     chosen = options.settings(None)
     scene = drawn_scene(scene, chosen.instrument) if random else scene
-    return write_flight(fly(scene, chosen), file_to_write(output))
+    return _Simulated(write_flight(fly(scene, chosen), file_to_write(output)))

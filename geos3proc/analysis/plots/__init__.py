@@ -5,6 +5,7 @@ name it in `FIGURES`. If a pass cannot give the figure, raise `folder.lacks(...)
 """
 
 import logging
+from collections.abc import Callable
 from importlib import import_module
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal, NamedTuple
@@ -111,19 +112,35 @@ def draw(
 
     It is written to `path`, if there is one, in the format of its ending.
     """
-    form = None if path is None else format_of(path)
+    if path is not None:
+        format_of(path)
     if figure not in FIGURES:
         raise SettingsError(f"no figure {figure!r}; there are {', '.join(FIGURES)}")
     import_extra("matplotlib", "plot", "plotting")
     from geos3proc.analysis.plots import canvas
-    from geos3proc.io.store.files import atomic
 
     entry = FIGURES[figure]
     function = getattr(import_module(f"{__name__}.{entry.module}"), entry.function)
     if figure != MAP:
         source = canvas.PassFolder(source) if isinstance(source, Path) else canvas.PassTable(source)
-    with canvas.styled():
-        picture: Figure = function(source, **options)
+    return _drawn(lambda: function(source, **options), path)
+
+
+def draw_comparison(comparison: Any, path: Path | None) -> "Figure":
+    """The scatter plot of what `compare` returns, written to `path` if there is one."""
+    import_extra("matplotlib", "plot", "plotting")
+    from geos3proc.analysis.compare.scatter import scatter
+
+    return _drawn(lambda: scatter(comparison), path)
+
+
+def _drawn(make: Callable[[], "Figure"], path: Path | None) -> "Figure":
+    from geos3proc.analysis.plots.canvas import styled
+    from geos3proc.io.store.files import atomic
+
+    form = None if path is None else format_of(path)
+    with styled():
+        picture = make()
         if path is None:
             picture.draw_without_rendering()  # Ticks are made late, and must have the style too.
         else:
