@@ -5,7 +5,7 @@ CLIENTS_VENV ?= $(VENV)-clients
 BIN := $(VENV)/bin
 SAMPLE_OPTIONS := --frames 300 --swh 2,8,5 --skewness 0.15,0.45,0.25 --anomalies 3 --seed 1979
 
-.PHONY: run test test-lowest test-clients lint bench paper sample tables pictures clean
+.PHONY: run test test-lowest test-clients lint bench paper sample docs tables pictures clean
 
 run: $(VENV)/.core
 	$(BIN)/geos3proc run sample_data/pass.bin
@@ -50,7 +50,11 @@ paper: $(VENV)/.dev
 sample: $(VENV)/.core
 	$(BIN)/geos3proc simulate -o sample_data/pass.bin $(SAMPLE_OPTIONS)
 
-# The tables of settings, columns and flags in the docs.
+# The manual as a site, in build/site. A broken link fails it.
+docs: $(VENV)/.docs
+	$(BIN)/mkdocs build
+
+# The tables of settings, columns, flags and functions in the docs.
 tables: $(VENV)/.core
 	$(BIN)/python -m docs.tables
 
@@ -71,6 +75,10 @@ $(BIN)/python:
 $(VENV)/.core: pyproject.toml | $(BIN)/python
 	$(BIN)/python -m pip install --quiet --editable .
 	touch $@
+
+$(VENV)/.docs: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --editable ".[docs]"
+	touch $@ $(VENV)/.core
 
 $(VENV)/.dev: pyproject.toml | $(BIN)/python
 	$(BIN)/python -m pip install --quiet --editable ".[dev]"

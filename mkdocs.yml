@@ -13,7 +13,7 @@ exclude_docs: |
   __pycache__/
 not_in_nav: |
   configs/**
-hooks: [docs/site.py]
+hooks: [docs/hooks.py]
 
 theme:
   name: mkdocs

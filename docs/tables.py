@@ -1,11 +1,13 @@
-"""Fill the docs' tables of settings, columns and flags from the code. Run by `make tables`."""
+"""Fill the marked tables of the docs from the code. Run by `make tables`."""
 
 import dataclasses
+import inspect
 import re
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import get_args
 
+import geos3proc
 from geos3proc.analysis.export import ESSENTIAL_COLUMNS
 from geos3proc.io.store import columns
 from geos3proc.io.store.columns import AVERAGE, FRAMES, WAVES
@@ -65,6 +67,11 @@ def _settings() -> str:
 def _table(name: str) -> str:
     if name == "settings":
         return _settings()
+    if name == "functions":
+        public = {key: getattr(geos3proc, key) for key in geos3proc.__all__}
+        functions = {key: one for key, one in public.items() if inspect.isfunction(one)}
+        rows = ([f"`{key}`", one.__doc__.splitlines()[0]] for key, one in functions.items())
+        return _markdown(["Function", "What it does"], rows)
     if name == "flags":
         worst_first = sorted(FLAGS.items(), key=lambda entry: entry[1].quality)
         rows = ([f"`{flag}`", *about] for flag, about in worst_first)

@@ -1,5 +1,6 @@
 """The docs against the program."""
 
+import json
 import re
 import shlex
 import shutil
@@ -127,6 +128,18 @@ def test_the_examples_run(command):
     assert len(lines) > 10
     for line in lines:
         command(*shlex.split(line)[1:])
+
+
+def test_the_notebook_runs(command):
+    cells = json.loads((ROOT / "docs/example.ipynb").read_text("utf-8"))["cells"]
+    names = {}
+    for cell in cells:
+        if cell["cell_type"] == "code":
+            exec("".join(cell["source"]), names)
+    assert names["at_buoy"].statistics["swh_m"]["bias"] == pytest.approx(0, abs=0.2)
+    score = names["along_track"].statistics["swh_m"]
+    assert score["n"] > 55 and score["rmse"] < 0.2
+    assert 20 < names["high"].sizes["obs"] < 45
 
 
 def test_the_calibration_examples_run(command):
