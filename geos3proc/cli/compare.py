@@ -54,6 +54,9 @@ def _chosen(
 )
 @click.option("--plot", type=PATH, metavar="FILE", help="A scatter plot, as .png, .svg or .pdf.")
 @click.option("--json", "as_json", is_flag=True, help="Print the statistics as JSON.")
+@click.option(
+    "--scorecard", is_flag=True, help="Also score by wave height and by distance to the coast."
+)
 @selection_options
 @click.option(
     "--column",
@@ -94,7 +97,11 @@ def _chosen(
     help="How to read a table, such as ingest.date_order=dmy.",
 )
 def compare(
-    tracks: tuple[Path, ...], references: tuple[Path, ...], as_json: bool, **options: Any
+    tracks: tuple[Path, ...],
+    references: tuple[Path, ...],
+    as_json: bool,
+    scorecard: bool,
+    **options: Any,
 ) -> None:
     """Compare heights, winds and periods with a buoy, a model or another track.
 
@@ -103,7 +110,7 @@ def compare(
 
     A buoy gets one pair for each crossing: the median of the track within --km, against the
     nearest record within --minutes. A grid is interpolated to each row. The bias is the track
-    minus the reference.
+    minus the reference. Any values of the agency's in the track are scored on the same pairs.
     """
     from geos3proc.analysis.compare import CompareRequest
 
@@ -117,7 +124,8 @@ def compare(
         for line in lines:
             complain(level, line)
     if not comparison.all_failed:
-        click.echo(json.dumps(comparison.statistics, indent=2) if as_json else str(comparison))
+        report = comparison.report(scorecard=scorecard)
+        click.echo(json.dumps(comparison.statistics, indent=2) if as_json else report)
         request.write(comparison)
         for path in () if as_json else filter(None, (options["output"], options["plot"])):
             click.echo(f"wrote {path}")

@@ -1,7 +1,7 @@
 """Compare tracks with buoys, a model's grid or another track.
 
 `sources` reads either side, through `tables` or `netcdf`; `references` tells which kind the
-reference is; `matching` and `grid` make the pairs; and `request` runs it all.
+reference is; `matching` and `grid` make the pairs; `scores` sums them up; and `request` runs it.
 """
 
 from geos3proc.analysis.compare.references import describe_reference

@@ -327,6 +327,9 @@ class CfFile:
         for level in map(self.__getitem__, quantities.find("quality", beside, chosen)[::-1]):
             if _is_level(level) or "quality" in chosen:
                 given["quality"] = _flat(level.read(), sizes)
+        for name in quantities.CARRIED:
+            for carried in quantities.find(name, beside, chosen)[:1]:
+                given[name] = _flat(self[carried].read(), sizes)
         for name in ("mission", "source", "simulated"):  # An export labels each of its rows.
             for label in map(self.__getitem__, quantities.find(name, beside, chosen)[:1]):
                 if (

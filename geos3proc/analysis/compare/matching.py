@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from geos3proc.analysis.compare.quantities import QUANTITIES
+from geos3proc.analysis.compare.quantities import CARRIED, QUANTITIES
 from geos3proc.analysis.compare.records import (
     MINUTE,
     Records,
@@ -125,8 +125,12 @@ class Buoys(Reference):
         after_break = np.append(True, np.diff(near["time"]) > _BETWEEN_CROSSINGS)
         crossings = Runs.at(changes(buoy, satellite[order]) | after_break)
         closest = np.lexsort((km, crossings.index))[crossings.starts]
+        values = {name: near[name] for name in (*QUANTITIES, *CARRIED)}
+        for name in CARRIED:  # The agency's median is of the rows that ours is of.
+            ours = near[name.removeprefix("agency_")]
+            values[name] = np.where(np.isnan(ours), np.nan, near[name])
         track = near.take(closest).replaced(
-            **{name: _medians(near[name], crossings) for name in QUANTITIES},
+            **{name: _medians(of_rows, crossings) for name, of_rows in values.items()},
             simulated=crossings.sum(near["simulated"]) > 0,
         )
         yield Pairs(track, self._records_at(buoy[closest], track["time"]), crossings.lengths)

@@ -35,6 +35,8 @@ QUANTITIES = {
     "energy_period_s": Quantity("energy period", "s", 0.5, 90),
     "period_s": Quantity("peak period", "s", 0.5, 90),
 }
+CARRIED = ("agency_swh_m", "agency_wind_speed_m_s", "distance_to_coast_km")
+"""Columns of our results that go with a track's rows into the pairs."""
 LABELS = ("mission", "source", "station", "simulated")
 CHOOSABLE = (*QUANTITIES, "time", "latitude", "longitude", "quality", "mission", "station")
 
@@ -51,6 +53,7 @@ _OTHER_COLUMNS = {
         standard_names="platform_name platform_id",
     ),
     "simulated": Meaning("simulated"),
+    **{name: Meaning(name) for name in CARRIED},
 }
 
 _METRES = {unit: size for unit, size in units.METRES.items() if 1e-3 <= size <= 1}

@@ -7,7 +7,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from geos3proc.analysis.compare.quantities import QUANTITIES
+from geos3proc.analysis.compare.quantities import CARRIED, QUANTITIES
 from geos3proc.arrays import Array, Bools, Floats, Ints
 from geos3proc.errors import InputError
 from geos3proc.geometry import EARTH_RADIUS_M, unit_vectors, wrap_longitude
@@ -29,7 +29,7 @@ _UNSTATED = {
     "mission": "",
     "source": "",
     "station": "",
-    **dict.fromkeys(QUANTITIES, np.nan),
+    **dict.fromkeys((*QUANTITIES, *CARRIED), np.nan),
 }
 
 

@@ -15,6 +15,7 @@ from geos3proc.analysis.compare.quantities import QUANTITIES
 from geos3proc.analysis.compare.reading import Reading
 from geos3proc.analysis.compare.references import parse_position, read_references, reference_of
 from geos3proc.analysis.compare.result import Closest, Comparison
+from geos3proc.analysis.compare.scores import scorecard
 from geos3proc.analysis.compare.sources import DataSource, Tracks, name_of
 from geos3proc.analysis.plots import format_of
 from geos3proc.analysis.select import Selection
@@ -101,15 +102,11 @@ class CompareRequest:
         self, table: pa.Table, tracks: Tracks, reference: Reference, closest: Closest
     ) -> Comparison:
         shared = reference.quantities & (tracks.quantities or {"swh_m"})
-        agreements = {
-            name: result.agreement(to_numpy(table[name]), to_numpy(table[f"reference_{name}"]))
-            for name in QUANTITIES
-            if name in shared
-        }
+        scores = scorecard(table, [name for name in QUANTITIES if name in shared])
         notes = [*self._track_reading.notes, *self._reference_reading.notes]
         if lacking := tracks.quantities - shared:
             notes.append(f"not compared, as the reference has none: {_labels(lacking)}")
-        if len(table) and (unpaired := {name for name in shared if not agreements[name].n}):
+        if len(table) and (unpaired := {name for name in shared if not scores[name]["n"]}):
             notes.append(f"null on one side of every pair: {_labels(unpaired)}")
         if "wind_speed_m_s" in shared and isinstance(reference, Buoys):
             notes.append("a buoy's wind is as its anemometer measured it, not brought to 10 m")
@@ -129,13 +126,13 @@ class CompareRequest:
             **self._limits._asdict(),
             "selection": str(self._selection),
             "simulated": simulated,
-            "statistics": {name: found._asdict() for name, found in agreements.items()},
+            "statistics": {name: result.overall(found)._asdict() for name, found in scores.items()},
             "notes": notes,
             "warnings": [*warnings, *tracks.failures],
         }
         return Comparison(
             pairs=result.described(table, account),
-            agreements=agreements,
+            scores=scores,
             subject=subject,
             simulated=simulated,
             closest=closest.in_space._asdict() if closest.in_space and not len(table) else None,

@@ -12,6 +12,7 @@ import pyarrow as pa
 from geos3proc.analysis.compare.matching import Gaps, Limits, Pairs
 from geos3proc.analysis.compare.quantities import QUANTITIES
 from geos3proc.analysis.compare.records import MINUTE, distance_km
+from geos3proc.analysis.compare.scores import CLASSES, PairStatistics
 from geos3proc.arrays import Floats
 from geos3proc.errors import SettingsError
 from geos3proc.io.store.columns import Column, build_table, real, text, whole
@@ -40,9 +41,11 @@ PAIRS = {
         "degrees_north", "Of the buoy, record or node; on a grid, the row's"
     ),
     "reference_longitude": real("degrees_east", "Its longitude, in [-180, 180)"),
+    "agency_swh_m": real("m", "The agency's wave height in the same rows of the track"),
+    "agency_wind_speed_m_s": real("m s-1", "Its wind speed there"),
+    "distance_to_coast_km": real("km", "Of those rows; at a buoy, their median"),
 }
-# Any two points lie on a line.
-_LEAST_FOR_CORRELATION = 3
+_HEIGHTS = ("swh_m", "agency_swh_m")
 _SPANS = (("years", 365.25 * 1440), ("days", 1440), ("hours", 60))
 _COLUMNS = (
     ("n", "n", "d"),
@@ -108,41 +111,6 @@ def write_pairs(table: pa.Table, path: Path) -> None:
         file.writelines(csv_pieces(table.column_names, [table]))
 
 
-class PairStatistics(NamedTuple):
-    """Statistics of track less reference. One that the pairs are too few for is None."""
-
-    n: int
-    bias: float | None = None
-    rmse: float | None = None
-    scatter: float | None = None
-    """Standard deviation of the differences: the rms without the bias."""
-    scatter_index: float | None = None
-    """The scatter over the reference's mean."""
-    correlation: float | None = None
-    reference_mean: float | None = None
-
-
-def agreement(track: Floats, reference: Floats) -> PairStatistics:
-    """The statistics of the pairs that have both values."""
-    both = np.isfinite(track + reference)
-    track, reference = track[both], reference[both]
-    if not (n := len(track)):
-        return PairStatistics(0)
-    difference, mean = track - reference, float(reference.mean())
-    scatter = float(difference.std()) if n > 1 else None
-    # Interpolation leaves rounding errors on a constant field, and they correlate with nothing.
-    varied = n >= _LEAST_FOR_CORRELATION and min(np.ptp(track), np.ptp(reference)) > 1e-9
-    return PairStatistics(
-        n,
-        bias=float(difference.mean()),
-        rmse=float(np.sqrt(np.mean(difference**2))),
-        scatter=scatter,
-        scatter_index=scatter / mean if scatter is not None and mean else None,
-        correlation=float(np.corrcoef(track, reference)[0, 1]) if varied else None,
-        reference_mean=mean,
-    )
-
-
 class Approach(NamedTuple):
     """How far one row of a track was from the reference."""
 
@@ -199,7 +167,6 @@ class Comparison:
     """The pairs of some tracks with a reference, and how well they agree."""
 
     pairs: pa.Table
-    agreements: dict[str, PairStatistics]
     subject: str
     """What was compared with what."""
     simulated: bool
@@ -210,23 +177,41 @@ class Comparison:
     failures: list[str]
     """A line for each track that could not be read."""
     all_failed: bool
+    scores: dict[str, dict[str, Any]]
+    """As `scorecard` gives them."""
+
+    @property
+    def agreements(self) -> dict[str, PairStatistics]:
+        """The overall score of each quantity that both sides have."""
+        return {name: overall(self.scores[name]) for name in QUANTITIES if name in self.scores}
 
     @property
     def statistics(self) -> dict[str, dict[str, Any]]:
-        """What `--json` prints: an entry for each quantity that both sides have."""
+        """What `--json` prints: an entry for each such quantity, and for the agency's."""
         shared: dict[str, Any] = {"simulated": self.simulated}
         shared |= {"closest": self.closest} if self.closest else {}
-        return {name: found._asdict() | shared for name, found in self.agreements.items()}
+        return {name: found | shared for name, found in self.scores.items()}
 
     def __repr__(self) -> str:
-        """The statistics as a table for people."""
-        rows = [["", *(heading for heading, _, _ in _COLUMNS)]]
-        for name, found in self.agreements.items():
-            cells = (_cell(getattr(found, field), form) for _, field, form in _COLUMNS)
-            rows.append([f"{QUANTITIES[name].label}, {QUANTITIES[name].symbol}", *cells])
-        first, *widths = (max(map(len, column)) for column in zip(*rows, strict=True))
+        return self.report()
+
+    def report(self, *, scorecard: bool = False) -> str:
+        """The statistics as a table for people; as a `scorecard`, also by sea state and coast."""
+        rows = [["", *(heading for heading, _, _ in _COLUMNS), "95% interval of bias"]]
+        for name in self.agreements:
+            label = f"{QUANTITIES[name].label}, {QUANTITIES[name].symbol}"
+            rows += _rows(label, self.scores[name], self.scores.get(f"agency_{name}"))
+        for by, classes in CLASSES.items() if scorecard else ():
+            ours, theirs = (self.scores.get(key, {}).get(by, []) for key in _HEIGHTS)
+            rows += [[""], [f"wave height {classes.label}"]] if ours else []
+            for found in ours:
+                low, high = found["from"], found["to"]
+                label = f"{low} to {high} {classes.unit}" if high else f"over {low} {classes.unit}"
+                rows += _rows(label, found, next((t for t in theirs if t["from"] == low), None))
+        full = [row for row in rows if len(row) > 1]
+        first, *widths = (max(map(len, column)) for column in zip(*full, strict=True))
         lines = [
-            "  ".join([label.ljust(first), *map(str.rjust, cells, widths)])
+            "  ".join([label.ljust(first), *map(str.rjust, cells, widths)]).rstrip()
             for label, *cells in rows
         ]
         count = f"{len(self.pairs) or 'no'} pair{'s' * (len(self.pairs) != 1)}"
@@ -234,5 +219,22 @@ class Comparison:
         return "\n".join([title, *(lines if len(self.pairs) else ())])
 
 
-def _cell(value: float | None, form: str) -> str:
-    return "-" if value is None else format(value, form)
+def overall(score: Mapping[str, Any]) -> PairStatistics:
+    """An entry of a scorecard without its parts."""
+    return PairStatistics(*(score[field] for field in PairStatistics._fields))
+
+
+def _rows(label: str, ours: dict[str, Any], agency: dict[str, Any] | None) -> list[list[str]]:
+    """A score's line, the agency's, and if that has fewer pairs, the track's on those alone."""
+    scores = {label: ours}
+    if agency:
+        scores["  agency"] = agency
+        scores |= {"  ours there": agency["ours"]} if agency["n"] < ours["n"] else {}
+    return [
+        [
+            name,
+            *("-" if of[key] is None else format(of[key], form) for _, key, form in _COLUMNS),
+            "-" if of["bias_low"] is None else "{bias_low:+.3f} to {bias_high:+.3f}".format(**of),
+        ]
+        for name, of in scores.items()
+    ]

@@ -56,12 +56,13 @@ class _Plan(NamedTuple):
     """The quality and the zone too, which may be in words."""
     flags: dict[int, list[Header]]
     """Those of each column that is used."""
+    carried: dict[str, Header]
     unused: Sequence[Header] = ()
 
     @property
     def numeric(self) -> set[int]:
         measured = [part for origin in self.origins.values() for part in origin.headers]
-        return {column.place for column in (*measured, *self.position.values())}
+        return {h.place for h in (*measured, *self.position.values(), *self.carried.values())}
 
     @property
     def textual(self) -> set[int]:
@@ -127,7 +128,7 @@ def _plan(headers: tuple[Header, ...], choices: tuple[tuple[str, str], ...], who
     labels = best("quality", *quantities.LABELS) | dict(
         zip(["zone"], _ZONE.find(headers), strict=False)
     )
-    plan = _Plan(origins, clock, position, labels, flags)
+    plan = _Plan(origins, clock, position, labels, flags, best(*quantities.CARRIED))
     return plan._replace(unused=quantities.unexplained(headers, plan.numeric | plan.textual))
 
 
@@ -290,6 +291,7 @@ def _records(
         given[name] = unflagged(column, degrees)
     if len(plan.position) == 2:
         reading.took("position", " and ".join(column.name for column in plan.position.values()))
+    given |= {name: as_numbers(columns[h.place], mark) for name, h in plan.carried.items()}
     given |= {name: _texts(columns[column.place]) for name, column in plan.labels.items()}
     if "quality" in given:
         given["quality"] = _levels(given["quality"], mark)

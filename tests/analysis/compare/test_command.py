@@ -11,8 +11,8 @@ import pyarrow.parquet as pq
 import pytest
 
 import geos3proc
-from geos3proc.analysis.compare.result import agreement
 from geos3proc.analysis.compare.scatter import scatter
+from geos3proc.analysis.compare.scores import agreement
 from tests.analysis.compare.mocks import crossing, track
 from tests.support import ROOT, columns
 
