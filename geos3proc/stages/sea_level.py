@@ -13,6 +13,7 @@ from geos3proc.retracker.sea_state.sea_level import Corrections, SeaLevel, sea_l
 from geos3proc.runs import Runs
 
 _DECIMALS = 5  # more than any product gives, and fewer than single precision would invent
+_HIGHEST_SEA_M = 120  # The geoid reaches 86 m.
 _TOO_OLD = "no sea level, as an earlier release read this input; for that, run it again"
 
 
@@ -39,6 +40,11 @@ def corrected(
         notes.append(
             f"the product has no sea-state bias{where}, so it is taken as {100 * share:g} % of "
             "the wave height"
+        )
+    if inland := np.count_nonzero(level.ssh_m > _HIGHEST_SEA_M):
+        notes.append(
+            f"{inland} rows lie above any sea, and the air's delay may be that at sea level, "
+            "which would make ssh_m too high by 0.3 m or more for each kilometre"
         )
     expected = np.isfinite(corrections.range_correction_m + swh_m)
     if not given.any() and np.isfinite(corrections.range_correction_m).any():

@@ -12,10 +12,11 @@ import pytest
 import geos3proc
 from geos3proc.analysis.plots.canvas import PassFolder
 from geos3proc.analysis.plots.overview import overview
+from geos3proc.io.readers.product.mapping import built_in_products
 from geos3proc.io.store.provenance import Provenance
 from geos3proc.retracker.sea_state.agency import sea_level_warning
 from tests.io.readers.product.mocks import SECONDS, SWH_M, mock
-from tests.support import columns, rms, waves
+from tests.support import ROOT, columns, rms, waves
 
 __all__ = ["mock"]
 
@@ -96,7 +97,8 @@ def corrected(mock, product, without=(), **changes):
     """A mock whose every term has another value, and the three sums that they should give."""
     along, *groups = TERMS[product]
     names = [name for group in groups for name in group.split()]
-    given = dict(zip(names, -0.011 * np.arange(3, 3 + len(names)), strict=True)) | changes
+    given = dict(zip(names, -0.011 * np.arange(3, 3 + len(names)), strict=True))
+    given |= {name: -2.3 for name in names if "dry" in name} | changes
     folder = "data_01/" * along.startswith("data_01")
     made = mock(product).add({folder + k: v for k, v in given.items() if k not in without}, along)
     return made, [sum(given[name] for name in group.split()) for group in groups[:3]]
@@ -205,6 +207,47 @@ def test_a_missing_term_gives_nulls_and_is_named(mock):
     assert "0 m as the Doppler correction" in notes(result)
 
 
+@pytest.mark.parametrize(
+    ("name", "wrong"),
+    [("model_dry_tropo_corr", 0), ("pole_tide", 32767), ("mean_sea_surface", -999)],
+)
+def test_an_undeclared_fill_is_no_correction(mock, name, wrong):
+    made, _ = corrected(mock, OLD)
+    with made.edit() as dataset:
+        dataset[name][3] = wrong
+    frames = columns(geos3proc.ingest(made.path))
+    total_m = (frames["range_correction_m"] + frames["reference_surface_m"]).reshape(SECONDS, -1)
+    assert np.isnan(total_m[3]).all()
+    np.testing.assert_allclose(np.delete(total_m, 3, axis=0), total_m[0, 0], atol=1e-5)
+
+
+def test_every_flag_of_a_correction_names_one_that_is_mapped():
+    for product in built_in_products():
+        mapped = " ".join(str(one) for term in product.corrections.values() for one in term).split()
+        assert {name for flag in product.flags for name in flag.of} <= set(mapped), product.name
+
+
+def test_a_high_lake_is_noted(mock):
+    made, _ = corrected(mock, OLD)
+    with made.edit() as dataset:
+        dataset["alt_20hz"].add_offset += 1000
+    assert "20 rows lie above any sea" in notes(waves(made.path))
+
+
+def test_stages_of_an_earlier_release_give_nulls_and_say_why():
+    table = geos3proc.run(geos3proc.read(ROOT / "tests/format_1/frames.parquet"))
+    assert table["ssh_m"].null_count == table["agency_sla_m"].null_count == len(table) > 0
+    assert "an earlier release" in Provenance.of(table).notes[-1]
+
+
+def test_the_manuals_product_file_swaps_its_terms(mock, tmp_path):
+    page = (ROOT / "docs/sea-level.md").read_text("utf-8")
+    (mine := tmp_path / "mine.toml").write_text(page.split("```toml\n")[1].split("```")[0])
+    used = notes(waves(corrected(mock, OLD)[0].path, product=mine))
+    assert "model_dry_tropo_corr, model_wet_tropo_corr, iono" in used
+    assert "inv_bar_corr, mean_sea_surface" in used
+
+
 def test_cryosat_has_a_share_of_the_wave_height_and_obeys_its_flags(mock, command):
     made, (range_m, *_) = corrected(mock, LRM, flag_cor_err_01=(SECOND == 2) * 0x400)
     with made.edit() as dataset:
@@ -230,10 +273,10 @@ def test_a_range_on_a_wrong_scale_gives_no_sea_level(mock):
     assert "lacks a usable altitude or range" in notes(result)
 
 
-@pytest.mark.parametrize("product", ["Envisat SGDR", "Jason-3 GDR-F"])
-def test_the_mean_sea_surface_is_interpolated_up_to_a_gap(mock, product):
+@pytest.mark.parametrize(("product", "fill"), [("Envisat SGDR", np.nan), ("Jason-3 GDR-F", -999)])
+def test_the_mean_sea_surface_is_interpolated_up_to_a_gap(mock, product, fill):
     name = TERMS[product][3].split()[-1]
-    made, _ = corrected(mock, product, **{name: np.where(SECOND == 9, np.nan, 0.2 * SECOND)})
+    made, _ = corrected(mock, product, **{name: np.where(SECOND == 9, fill, 0.2 * SECOND)})
     found_m = columns(geos3proc.ingest(made.path))["reference_surface_m"]
     second = np.arange(len(found_m)) / made.rate
     expected_m = np.where(second.astype(int) == 9, np.nan, 0.2 * second)

@@ -21,6 +21,9 @@ _AXIS_ATTRIBUTES = ("ellipsoid_axis", "semi_major_ellipsoid_axis", "ellipsoid_se
 _ELLIPSOIDS = {6378137.0: "WGS84", 6378136.3: "TOPEX"}  # by the semi-major axis in metres
 _TOPEX_EQUATOR_M, _TOPEX_POLE_M = 0.7, 0.713682  # how far that ellipsoid lies within WGS84
 _WORDS = {"instrument": "instrumental correction", "doppler": "Doppler correction"}
+# Beyond these, a variable holds an undeclared fill or has other units. No storm or tide comes near.
+MOST_M, _USUAL_LIMITS_M = 200, (-20, 20)
+_LIMITS_M = {"dry_troposphere": (-3, -1), "mean_sea_surface": (-MOST_M, MOST_M)}
 _MOST_NAMED = 3  # Of more missing terms than this, a note leaves out the variables.
 
 
@@ -80,25 +83,26 @@ class CorrectionReader:
         for alternative in self.product.corrections.get(name, []):
             if not (missing := np.isnan(values_m)).any():
                 break
-            # The mean sea surface may change by decimetres in a second. Agencies hold the others.
-            given_m = self._sum_m(alternative, interpolated=name == "mean_sea_surface")
-            np.copyto(values_m, given_m, where=missing)
+            np.copyto(values_m, self._sum_m(alternative, name), where=missing)
             if count := np.count_nonzero(missing & self.sea & np.isfinite(values_m)):
                 counts[_label(alternative, name)] = count
         most, *others = sorted(counts, key=lambda label: -counts[label]) or [""]
         rest = "".join(f" ({label} for {counts[label]} waveforms)" for label in others)
         return _Term(values_m, most + rest)
 
-    def _sum_m(self, alternative: str | float, *, interpolated: bool) -> Floats | float:
+    def _sum_m(self, alternative: str | float, term: str) -> Floats | float:
         if not isinstance(alternative, str):
             return alternative
+        # The mean sea surface may change by decimetres in a second. Agencies hold the others.
+        interpolated = term == "mean_sea_surface"
         total_m: Floats | float = 0.0
         for sign, name in signed_names(alternative):
             attribute_m = self.contents.number(name)
             total_m += sign * (
                 self.metres(name, interpolated) if attribute_m is None else attribute_m
             )
-        return total_m
+        low_m, high_m = _LIMITS_M.get(term, _USUAL_LIMITS_M)
+        return np.where((total_m > low_m) & (total_m < high_m), total_m, np.nan)
 
     def _gaps(self, terms: dict[str, _Term], result: str) -> list[str]:
         """What is null for want of a term: in the whole pass, or else in some of it."""

@@ -13,7 +13,7 @@ from geos3proc.io.formats import units
 from geos3proc.io.readers.frames import Frames
 from geos3proc.io.readers.product import identity
 from geos3proc.io.readers.product.contents import NetcdfFile, Variable
-from geos3proc.io.readers.product.corrections import CorrectionReader
+from geos3proc.io.readers.product.corrections import MOST_M, CorrectionReader
 from geos3proc.io.readers.product.mapping import AgencyValue, FlagRule, RadarEquation
 from geos3proc.io.readers.product.recognition import SAR, Recognised
 from geos3proc.io.readers.product.records import (
@@ -241,7 +241,9 @@ class MappedReader:
             if size_m is None:
                 raise InputError(f"the units of {variable.path}, {declared!r}, are no length")
             at_waveforms = self._records.interpolated if interpolated else self._records.along
-            values_m = at_waveforms(variable, size_m * variable.values())
+            given_m = size_m * variable.values()
+            # An undeclared fill must go before it can be interpolated into its neighbours.
+            values_m = at_waveforms(variable, np.where(abs(given_m) < MOST_M, given_m, np.nan))
         except InputError as error:
             self._notes.append(f"{error}, so that correction is not used")
             return np.nan
