@@ -6,6 +6,7 @@ No message holds a library's own words for a URL, as those would show its passwo
 import contextlib
 import ftplib
 import io
+import logging
 import netrc
 import os
 import re
@@ -32,6 +33,9 @@ _PASSING_STATUSES = (408, 429, 500, 502, 503, 504)
 _SIGNS_OF_CHANGE = ("etag", "last-modified", "lastmodified", "modify", "mtime", "updated")
 _CUT = "the transfer was cut short"
 _LOG_IN = "give a valid user and password in ~/.netrc or in the URL"
+
+# Its complaint of a faulty .netrc may quote a password.
+logging.getLogger("aiohttp.client").addFilter(lambda record: ".netrc" not in record.getMessage())
 
 
 class TransferError(InputError):
@@ -194,6 +198,8 @@ def _cause(error: BaseException) -> tuple[str, bool]:
         return f"the server answered with error {status}", may_pass
     if isinstance(error, TimeoutError):
         return f"the server was silent for {SILENCE_S:g} s", True
+    if "invalidurl" in type(error).__name__.lower():
+        return "not a valid URL", False
     if "Certificate" in type(error).__name__:
         return "the server's certificate is not trusted; name yours in SSL_CERT_FILE", False
     code = getattr(error, "errno", None) or 0

@@ -158,6 +158,15 @@ def test_credentials_are_used_but_never_printed_or_stored(site, command, server)
     assert "s3cr" not in said
 
 
+@BOTH
+def test_a_faulty_netrc_is_not_quoted(site, caplog, server):
+    Path("netrc").write_text(f"machine 127.0.0.1 login {USER} password two s3cr-words\n")
+    with server(site, locked=True) as served, pytest.raises(geos3proc.InputError) as refusal:
+        geos3proc.run(f"{served.url}/c1/a.bin")
+    assert ".netrc" in str(refusal.value)
+    assert "s3cr" not in f"{refusal.value} {caplog.text}"
+
+
 def test_no_link_leads_outside_the_output_folder(site, command):
     links = ["../c2/c.bin", "%2E%2E/c2/c.bin", "..%2Fc2%2Fc.bin", "/c2/c.bin", "?C=N", "./a.bin"]
     with http_server(site) as served:
