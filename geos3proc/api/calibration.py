@@ -48,8 +48,7 @@ def calibrate(
     timing : path, optional
         A CSV or TOML file from which to take the gates' timing biases, in nanoseconds.
     **choices : optional
-        `instrument`, `calibration`, `preset`, `frames`, `config`, `settings`, `layout`, `product`
-        and `strict`, as for `run`.
+        The options of `run` from `instrument` on, such as `product` or `settings`.
 
     Returns
     -------

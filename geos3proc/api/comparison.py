@@ -63,16 +63,10 @@ def compare(
         And how far apart in time.
     plot : path, optional
         A `.png`, `.svg` or `.pdf` file for the scatter plot.
-    box : (west, south, east, north), optional
-        In degrees. It may cross the date line.
-    start, end : str or date, optional
-        The first and last day, month or time, in UTC. All of the last is included.
-    mission : str or list of str, optional
-        Satellites such as `"Jason-3"`, or series such as `"jason"`, in any letter case.
+    box, start, end, mission, no_overlap : optional
+        Select by (west, south, east, north) in degrees, UTC dates and satellite, as for `export`.
     min_quality : int
         Leave out the rows below this: 2 is acceptable, and 3 good.
-    no_overlap : bool
-        Keep one version of each stretch of track.
     columns, reference_columns : dict, optional
         Each side's column for a quantity, such as `{"swh_m": "swh_smooth_m"}`.
     reference_select : dict, optional
@@ -88,11 +82,6 @@ def compare(
         It prints as the command's table. `pairs` is a `pyarrow.Table`. `statistics` has `n`,
         `bias` (track less reference), `rmse` and more for each quantity, in that quantity's unit.
         `notes` and `warnings` are lists of lines, and `closest` is the nearest miss if `n` is 0.
-
-    Raises
-    ------
-    InputError
-        If a track cannot be read, once the rest is written.
 
     Examples
     --------

@@ -47,8 +47,7 @@ def ingest(path: PathLike, **choices: Unpack[ProcessingOptions]) -> pa.Table:
     path : path
         An agency's product, a GEOS-3 frame file, or a table of waveforms.
     **choices : optional
-        `instrument`, `calibration`, `preset`, `frames`, `config`, `settings`, `layout`, `product`
-        and `strict`, as for `run`.
+        The options of `run` from `instrument` on, such as `product` or `settings`.
 
     Returns
     -------

@@ -64,12 +64,7 @@ def export(
     Returns
     -------
     int
-        The number of rows written.
-
-    Raises
-    ------
-    InputError
-        If a path cannot be read, once the rest are written.
+        The number of rows written. A path that cannot be read is an `InputError` afterwards.
 
     Examples
     --------
@@ -111,16 +106,10 @@ def to_xarray(
         Results of `run`, `read`, `retrack` or `to_xarray`; files, folders or patterns of them.
     columns : str or list of str, optional
         Only these, in this order. `"essential"` stands for those that most users want.
-    box : (west, south, east, north), optional
-        In degrees. It may cross the date line.
-    start, end : str or date, optional
-        The first and last day, month or time, in UTC. All of the last is included.
-    mission : str or list of str, optional
-        Satellites such as `"Jason-3"`, or series such as `"jason"`, in any letter case.
+    box, start, end, mission, no_overlap : optional
+        Select by (west, south, east, north) in degrees, UTC dates and satellite, as for `export`.
     min_quality : int
         Leave out the rows below this: 2 is acceptable, and 3 good.
-    no_overlap : bool
-        Keep one version of each stretch of track.
     ranges : bool
         From folders, take each waveform's range and sea level in place of the waves.
 
@@ -182,27 +171,15 @@ def plot(
         What the map's colours show. This and the rest are for the map alone.
     pairs : comparison, table or path, optional
         The pairs of `compare`, whose buoys are marked.
-    box : (west, south, east, north), optional
-        In degrees. It may cross the date line.
-    start, end : str or date, optional
-        The first and last day, month or time, in UTC. All of the last is included.
-    mission : str or list of str, optional
-        Satellites such as `"Jason-3"`, or series such as `"jason"`, in any letter case.
+    box, start, end, mission, no_overlap : optional
+        Select by (west, south, east, north) in degrees, UTC dates and satellite, as for `export`.
     min_quality : int
         Leave out the rows below this: 2 is acceptable, and 3 good. The default is 2.
-    no_overlap : bool
-        Keep one version of each stretch of track.
 
     Returns
     -------
     matplotlib.figure.Figure
-        A notebook shows it. It needs no display, and pyplot does not know of it.
-
-    Raises
-    ------
-    InputError
-        If a pass cannot be read, once the rest are written to `output`; without that, it is a
-        `UserWarning`.
+        It needs no display. A pass that cannot be read is a warning; with `output`, an error.
 
     Examples
     --------

@@ -9,7 +9,7 @@ from geos3proc.arrays import Floats
 from geos3proc.io.store.columns import CORRECTIONS
 from geos3proc.io.store.convert import to_numpy
 from geos3proc.io.store.provenance import Provenance
-from geos3proc.retracker.sea_state.sea_level import Corrections, SeaLevel, sea_level
+from geos3proc.retracker.sea_state.sea_level import SeaLevel, sea_level
 from geos3proc.runs import Runs
 
 _DECIMALS = 5  # more than any product gives, and fewer than single precision would invent
@@ -31,11 +31,11 @@ def corrected(
     surface_height_m: Floats, swh_m: Floats, columns: Mapping[str, Floats], provenance: Provenance
 ) -> tuple[SeaLevel, list[str]]:
     """The sea level of rows that have these `CORRECTIONS`, and the notes that go with it."""
-    corrections, share = Corrections(**columns), provenance.findings.get("sea_state_bias_share", 0)
-    level = sea_level(surface_height_m, swh_m, corrections, share)
+    share = provenance.findings.get("sea_state_bias_share", 0)
+    level = sea_level(surface_height_m, swh_m, columns, share)
     notes = list(provenance.findings.get("sea_level_notes", [_TOO_OLD]))
     given = np.isfinite(level.ssh_m)
-    if shared := np.count_nonzero(given & np.isnan(corrections.sea_state_bias_m)):
+    if shared := np.count_nonzero(given & np.isnan(columns["sea_state_bias_m"])):
         where = f" in {shared} rows" * int(shared < given.sum())
         notes.append(
             f"the product has no sea-state bias{where}, so it is taken as {100 * share:g} % of "
@@ -46,8 +46,8 @@ def corrected(
             f"{inland} rows lie above any sea, and the air's delay may be that at sea level, "
             "which would make ssh_m too high by 0.3 m or more for each kilometre"
         )
-    expected = np.isfinite(corrections.range_correction_m + swh_m)
-    if not given.any() and np.isfinite(corrections.range_correction_m).any():
-        why = "no sea level, as it lacks a usable altitude or range"
-        notes = [why] if expected.any() else []
+    correctable = np.isfinite(columns["range_correction_m"])
+    if correctable.any() and not given.any():  # Over land alone, there is nothing to explain.
+        notes = ["no sea level, as it lacks a usable altitude or range"]
+        return level, notes if np.isfinite(swh_m[correctable]).any() else []
     return level, notes

@@ -25,26 +25,19 @@ SURFACE_TERMS = (
 OPTIONAL_TERMS = ("instrument", "doppler", "non_equilibrium_tide", "internal_tide")
 """Those that a mapping leaves out if its range already holds them, or its agency uses none."""
 
+_Rejection = Literal["unlocked", "long_pulse", "degraded", "land", "sea_ice"]
+
 
 @dataclass(frozen=True, kw_only=True)
 class FlagRule:
     """A variable that marks a waveform: by any of `bits`, a `bad` value, or one not `good`.
 
-    The first five meanings reject it. The others cost only its backscatter, its sea level, or its
+    A `_Rejection` rejects it. Other meanings cost only its backscatter, its sea level, or its
     values of the corrections that are named in `of`.
     """
 
     variable: str
-    meaning: Literal[
-        "unlocked",
-        "long_pulse",
-        "degraded",
-        "land",
-        "sea_ice",
-        "bad_power",
-        "bad_range",
-        "bad_correction",
-    ]
+    meaning: Literal[_Rejection, "bad_power", "bad_range", "bad_correction"]
     of: list[str] = field(default_factory=list)
     bits: int = 0
     bad: list[int] = field(default_factory=list)
