@@ -85,9 +85,8 @@ class RemoteSearch:
         measurements = is_product and measurement_file(_as_if_local(folder), names)
         for entry in entries:
             within = entry.path.relative_to(folder.path)
-            if any(map(is_hidden, within.parts)) or is_excluded(
-                entry.path, self._exclude, folder.path
-            ):
+            excluded = is_excluded(entry.path, self._exclude, folder.path)
+            if excluded or any(map(is_hidden, within.parts)):
                 continue
             for rest in _after_matching(within.name, patterns, entry.is_folder):
                 if entry.is_folder:
@@ -156,10 +155,9 @@ def fetched(remote: Remote, options: Options) -> Iterator[Path]:
 
 def remember(remote: Remote, sha256: str, folder: Path) -> None:
     """Note beside a pass's results what this version of its file held."""
+    record = {"url": str(remote), "version": remote.version, "sha256": sha256}
     with contextlib.suppress(InputError), atomic(folder / _RECORD_NAME) as partial:
-        partial.write_text(
-            json.dumps({"url": str(remote), "version": remote.version, "sha256": sha256})
-        )
+        partial.write_text(json.dumps(record))
 
 
 def known_sha256(remote: Remote, folder: Path) -> str | None:

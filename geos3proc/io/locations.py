@@ -4,6 +4,7 @@ import os
 import re
 from dataclasses import dataclass
 from pathlib import Path
+from urllib.parse import urlsplit
 
 from geos3proc.errors import SettingsError
 
@@ -25,9 +26,17 @@ class Url:
 
 def path_or_url(given: str | Path | Url) -> Path | Url:
     """An input of `run`."""
-    if not isinstance(given, str):
+    if isinstance(given, Path):
         return given
-    return Url(given.strip()) if is_url(given) else Path(local_path(given))
+    given = given.url if isinstance(given, Url) else given
+    if not is_url(given):
+        return Path(local_path(given))
+    try:
+        _ = urlsplit(given).port
+    except ValueError:
+        hint = "write / ? # in a password as %2F %3F %23"
+        raise SettingsError(f"{public_url(given)}: not a valid URL; {hint}") from None
+    return Url(given.strip())
 
 
 def is_url(text: object) -> bool:

@@ -129,11 +129,6 @@ class Remote(Url):
     @contextlib.contextmanager
     def _connected(self) -> Iterator[tuple[Any, str]]:
         fsspec = import_extra("fsspec", "remote", "reading a URL")
-        try:
-            parts = urlsplit(self.url)
-            host, port = parts.hostname or "", parts.port
-        except ValueError:
-            raise InputError("not a valid URL; write / ? # in a password as %2F %3F %23") from None
         if self._scheme in _HTTP:
             aiohttp = import_extra("aiohttp", "remote", "reading a URL")
             patience = aiohttp.ClientTimeout(sock_connect=SILENCE_S, sock_read=SILENCE_S)
@@ -146,6 +141,8 @@ class Remote(Url):
             )
             yield files, self.url
         elif self._scheme == "ftp":
+            parts = urlsplit(self.url)
+            host, port = parts.hostname or "", parts.port
             given = unquote(parts.username or ""), "", unquote(parts.password or "")
             user, _, password = given if given[2] else _stored_login(host, given[0]) or given
             login = {"host": host, "port": port or 21, "username": user, "password": password}

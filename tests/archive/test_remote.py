@@ -144,9 +144,11 @@ def test_credentials_are_used_but_never_printed_or_stored(site, command, server)
     with server(site, locked=True) as served:
         assert "refused access" in command("run", f"{served.url}/c1/", status=1).stderr
         said = ""
-        for password in ("s3cr-wrong", "s3cr/et", quote(PASSWORD)):
+        for password in ("s3cr-wrong", "s3cr/e*t", quote(PASSWORD)):
             url = served.url.replace("://", f"://{USER}:{password}@")
-            said += command("run", f"{url}/c1/", "--json", *QUICK, status=1).output
+            said += command(
+                "run", f"{url}/c1/", "--json", *QUICK, status=1 + ("/" in password)
+            ).output
         assert states() == {"a": "done", "b b": "done", "empty": "failed"}
         assert f"{served.url}/c1/empty.bin: the file is empty" in said
         Path("netrc").write_text(f"machine 127.0.0.1 login {USER} password {PASSWORD}\n")
