@@ -11,7 +11,7 @@ from geos3proc.io.store.convert import to_arrow, to_numpy
 
 # Batches that cover the same times each have one piece in memory as they are merged.
 _PIECE_ROWS = 2000
-_BATCH_ROWS = 20_000
+_BATCH_ROWS = 12_000
 _NEVER = np.iinfo(np.int64).max
 
 
