@@ -63,6 +63,9 @@ FLAGS = {
     ),
     "delay_doppler": Flag(BAD, "The echoes are a SAR altimeter's, not pulse-limited."),
     "rain": Flag(GOOD, "The product flags rain, or a high probability of it."),
+    "target": Flag(
+        ACCEPTABLE, "An iceberg, a ship, an islet or high land echoes ahead of the sea's edge."
+    ),
 }
 
 

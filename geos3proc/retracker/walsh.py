@@ -31,6 +31,7 @@ from geos3proc.retracker.sea_state.skewness import ptr_third_moment, sea_skewnes
 from geos3proc.retracker.sea_state.surface_height import surface_heights
 from geos3proc.retracker.sea_state.waves import Waves
 from geos3proc.retracker.sea_state.windows import Windows
+from geos3proc.retracker.surface.fronts import at_fronts
 from geos3proc.runs import ratio
 from geos3proc.settings import Settings
 
@@ -85,6 +86,8 @@ def _fit_echoes(
         return EstimateSet(alone, alone, Estimates.of(long))
 
     free, _ = fit_rows(fitter, echoes.short, valid, start=long.parameters)
+    one_sea = ~at_fronts(free, free.trusted, info.segments, reach=2)
+    long = long[one_sea].placed(one_sea)
     times_longer = ratio(echoes.long.waveforms[window], echoes.short.waveforms, 1)
     reach = settings.fit.borrow_frames // (2 * settings.realign.frames)
     prior = along_track_prior(long, times_longer, info.segments, reach)
@@ -103,7 +106,14 @@ def derive(fits: PassFits, calibration: Calibration, settings: Settings, mission
     anchor = ptr_third_moment(windows, calibration, settings)
     skewness = sea_skewness(windows, anchor, heights.swh_smooth_m, calibration, settings)
     backscatter = backscatter_and_wind(chosen, grades, heights.swh_m, settings.instrument, mission)
-    return Waves(heights, skewness, backscatter, grades, windows, *surface_heights(fits, grades))
+    return Waves(
+        heights,
+        skewness,
+        backscatter,
+        grades,
+        windows,
+        *surface_heights(fits, grades, calibration, settings),
+    )
 
 
 def retrack(track: Track, calibration: Calibration, settings: Settings) -> Ranges:

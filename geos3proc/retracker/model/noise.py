@@ -19,6 +19,7 @@ _LEAST_SAMPLES = 300
 _LEAST_PLATEAU_GATES = 15
 _GATE_NOISE_WAVEFORMS = 1500
 _FOOT_SHARE, _SPECKLE_MARGIN = 0.015, 1.2
+_CURVED_GATES = 6  # the last before the edge, where a high sea's foot would pass for noise
 _CORRELATION_WAVEFORMS = 4000
 _LEAST_CORRELATION = 0.15
 _MOST_LOOKS = 1e5
@@ -135,6 +136,7 @@ def noise_from_gates(
 
     # Ahead of the edge there is next to no speckle, so whatever else there is shows.
     ahead = np.isfinite(squares) & (highest < _FOOT_SHARE)
+    ahead &= np.cumsum(ahead[:, ::-1], axis=1)[:, ::-1] > _CURVED_GATES
     beyond = np.where(ahead, squares - _SPECKLE_MARGIN * mean**2 / looks, 0).sum(axis=1)
     beyond = ratio(beyond, ahead.sum(axis=1))[ahead.any(axis=1)]
     return looks, math.sqrt(max(float(np.median(beyond)), 0)) if len(beyond) else 0.0

@@ -84,6 +84,7 @@ def grade_heights(
         "below_pulse_width": routes.signed_m < 0,
         "delay_doppler": sar,
         "uneven_surface": info.surface == Surface.UNEVEN,
+        "target": (info.surface == Surface.UNEVEN) & (info.target_share > 0),
     }
     grade = quality.grade(flags, defined=np.isfinite(routes.signed_m))
     return Grades(flags, grade, _side_lobe_warning(fits, calibration, settings))

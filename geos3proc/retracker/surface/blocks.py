@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from geos3proc.arrays import Floats, Ints
+from geos3proc.arrays import Bools, Floats, Ints
 from geos3proc.retracker.alignment import sea_surface
 from geos3proc.retracker.alignment.offsets import Offsets
 from geos3proc.retracker.data.fits import SIGMA
@@ -19,11 +19,13 @@ from geos3proc.retracker.fitting.fitter import Fitter
 from geos3proc.retracker.fitting.priors import held_and_free
 from geos3proc.retracker.instrument import fitted_gates
 from geos3proc.retracker.surface import classifier
+from geos3proc.retracker.surface.fronts import at_fronts
 from geos3proc.runs import Runs
 
 _BLOCK_S = 0.5  # about half a footprint along the track
 GROUPS_PER_PTR_WIDTH = 2
 """Of jitter: classes and calibration need less precision in each block than the heights do."""
+_FRONT_REACH = 3  # blocks on either side, which make a long window
 _SKEWNESS_REACH = 20  # blocks on either side, over which the sea's skewness is steady
 
 
@@ -33,6 +35,9 @@ class Blocks:
 
     runs: Runs
     surface: Ints
+    target: Bools
+    one_sea: Bools
+    """Even sea with no front in it, which a long window may hold."""
     mottling_db: Floats
     """The rms change of backscatter over the sea around."""
     sigma_m: Floats
@@ -76,7 +81,7 @@ def classify_blocks(track: Track, offsets: Offsets, fitter: Fitter) -> Blocks:
         scale_db=runs.mean(track.sigma0_scale_db),
         stretches=stretches,
     )
-    classes, sea, mottling_db = classifier.classify(fitted, fitter)
+    classes, sea, target, mottling_db = classifier.classify(fitted, fitter)
     even = classes == Surface.EVEN
 
     epoch_m, variance_m2 = epochs_at_usual_skewness(free, even, stretches, _SKEWNESS_REACH)
@@ -97,6 +102,8 @@ def classify_blocks(track: Track, offsets: Offsets, fitter: Fitter) -> Blocks:
     return Blocks(
         runs=runs,
         surface=classes,
+        target=target,
+        one_sea=even & ~at_fronts(fits, even, stretches, _FRONT_REACH),
         mottling_db=mottling_db,
         sigma_m=fits.parameters[:, SIGMA],
         misfit=fits.misfit,
@@ -120,6 +127,7 @@ def with_surface(realigned: Realigned, averages: Runs, blocks: Blocks, track: Tr
         realigned.info,
         surface=classes,
         level_sd_m=averages.mean(surface_sd_m),
+        target_share=averages.mean(on_waveforms(blocks.target)),
         block_misfit=averages.mean(on_waveforms(blocks.misfit)),
         mottling_db=averages.mean(on_waveforms(blocks.mottling_db)),
     )

@@ -8,7 +8,8 @@ On an LRM altimeter the unit is a block of half a second, fitted with the Brown-
 2. It *is* sea if most blocks within three seconds are like the sea, and is ice if it and most of
    them are peaky. Smooth ice passes for a moment, and a slick fails for a moment.
 3. Sea is *even* unless a χ² test finds more change of backscatter across the footprint than speckle
-   and the gusts around it explain. The test's false-alarm rate is at most 1 in 30,000.
+   and the gusts around it explain, or `targets` finds power ahead of the edge or within it.
+   Each test's false-alarm rate is at most 1 in 30,000.
 4. Any other block near the sea is *uneven*, if it is not ice. Each of its waveforms is fitted with
    a free backscatter profile, and is kept if `profile_shows_sea`.
 
@@ -19,6 +20,7 @@ of step 1, by a margin of its own errors.
 
 import math
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -28,8 +30,9 @@ from geos3proc.retracker.data.estimates import Estimates
 from geos3proc.retracker.data.fits import AMPLITUDE, DECAY, EPOCH, SIGMA, SKEWNESS, Fits
 from geos3proc.retracker.data.realigned import Surface
 from geos3proc.retracker.fitting.fitter import Fitter, parameter_units
-from geos3proc.retracker.fitting.profile_fit import Echoes, ProfileFits
+from geos3proc.retracker.fitting.profile_fit import Echoes, ProfileFits, has_water_at_nadir
 from geos3proc.retracker.fitting.weighting import SHAPE_TOLERANCE, Normalised
+from geos3proc.retracker.surface import targets
 from geos3proc.runs import (
     Runs,
     chi_square_sigmas,
@@ -43,6 +46,7 @@ from geos3proc.settings.processing import Derive
 
 SIGMAS = 4
 """The level of every test: a normal error is this far out, on one side, once in 30,000 times."""
+_TARGET_SIGMAS = 4.7  # the same level, for the highest of some thirty gates
 _MAJORITY_S = 3.0  # on either side of a block: wider than a rain cell or a slick
 _MAJORITY_WAVEFORMS = 6  # on either side: under a footprint
 
@@ -54,8 +58,6 @@ _MOST_PEAKINESS = 1.5  # Speckle gives 1.2. Only a slick gives water more, and n
 _MOST_SLOPE_M_S = 3.5  # a slope of 5×10⁻⁴ at 7 km/s; the geoid's reaches 3×10⁻⁴
 # As far as the sea surface height can be carried to a metre; and without a range to test it by.
 _REACH_S, _BLIND_REACH_S = 15.0, 5.0
-_DARKEST_NADIR = 0.125  # 9 dB below the brightest ring: rain takes less, land more
-_BRIGHTEST_NADIR = 16.0  # 12 dB above the rim: slicks give less, leads in ice more
 _MOST_ERROR_RATIO = 3.0  # of a single waveform's width, to what even sea would give
 _EVEN_SEA_VARIANCE_M = 0.36  # which is a variance of this × σ / looks, from simulation
 
@@ -93,8 +95,19 @@ class FittedBlocks:
     """Of blocks with no gap between them."""
 
 
-def classify(blocks: FittedBlocks, fitter: Fitter) -> tuple[Ints, Bools, Floats]:
-    """Each block's `Surface`, whether its own fit is one of the sea, and the mottling in dB."""
+class Classes(NamedTuple):
+    """What the classifier finds of each block."""
+
+    surface: Ints
+    sea: Bools
+    """Whether its own fit is one of the sea."""
+    target: Bools
+    """Whether something returns power well ahead of the edge, and so is plainly not the sea."""
+    mottling_db: Floats
+
+
+def classify(blocks: FittedBlocks, fitter: Fitter) -> Classes:
+    """Take the steps above."""
     fits, valid, time_s, model = blocks.held, blocks.valid, blocks.time_s, fitter.echo_model
     reach = max(1, round(_MAJORITY_S / np.median(blocks.duration_s)))
 
@@ -115,12 +128,21 @@ def classify(blocks: FittedBlocks, fitter: Fitter) -> tuple[Ints, Bools, Floats]
     # Step 3. Footprints overlap, so a block is tested together with the two beside it.
     chi2, degrees = np.where(valid, np.inf, 0), np.zeros(len(valid))
     mottling_db = np.full(len(valid), np.nan)
+    early_sigmas: Floats = np.zeros((2, len(valid)))
     if sea.any():
-        data = Normalised.of(blocks.echoes[sea], fitter.weighting.noise.looks)
-        test = _backscatter_test(data, fits[sea], fitter, blocks.scale_db[sea])
+        data = Normalised.of(blocks.echoes, fitter.weighting.noise.looks)
+        edges = [np.interp(time_s, time_s[sea], x) for x in fits.parameters[sea].T[[EPOCH, SIGMA]]]
+        early_sigmas = targets.scatter_sigmas(data, np.column_stack(edges), fitter.weighting)
+        data = data if sea.all() else data[sea]
+        parameters = fits.parameters[sea] / parameter_units(data)
+        power = model.power(parameters, data)
+        excess_sigmas = targets.excess_sigmas(data, parameters, power, fitter.weighting)
+        early_sigmas[:, sea] = np.maximum(early_sigmas[:, sea], excess_sigmas)
+        test = _backscatter_test(data, fits[sea], power, fitter, blocks.scale_db[sea])
         chi2[sea], degrees[sea], mottling_db[sea] = test
+    disturbed, target = valid & (early_sigmas > _TARGET_SIGMAS)
     pooled = (blocks.stretches.neighbour_sum(values, 1) for values in (chi2, degrees))
-    even = sea & ~(chi_square_sigmas(*pooled) > SIGMAS)
+    even = sea & ~(chi_square_sigmas(*pooled) > SIGMAS) & ~disturbed & ~target
 
     # Step 4. Without a range nothing shows that a block is level with the sea, so it must be close.
     near_sea = np.where(
@@ -130,7 +152,7 @@ def classify(blocks: FittedBlocks, fitter: Fitter) -> tuple[Ints, Bools, Floats]
     )
     uneven = valid & near_sea & ~ice
     surface = np.select([even, uneven], [Surface.EVEN, Surface.UNEVEN], Surface.NOT_SEA)
-    return surface, sea, mottling_db
+    return Classes(surface, sea & ~disturbed, target, mottling_db)
 
 
 def like_the_sea(
@@ -186,7 +208,7 @@ def majority(
 
 
 def _backscatter_test(
-    data: Normalised, fits: Fits, fitter: Fitter, scale_db: Floats
+    data: Normalised, fits: Fits, model: Floats, fitter: Fitter, scale_db: Floats
 ) -> tuple[Floats, Floats, Floats]:
     """For consecutive fitted blocks of sea: χ², its degrees of freedom, and the mottling in dB.
 
@@ -197,7 +219,7 @@ def _backscatter_test(
     """
     value, variance = fits.parameters, fits.variance
     span_m = float(np.ptp(fitter.weighting.gate_m))
-    rings, ring_variance = _ring_residuals(data, value, fitter)
+    rings, ring_variance = _ring_residuals(data, value, model, fitter)
     shape = np.column_stack([rings, value[:, SKEWNESS], span_m * value[:, DECAY]])
     shape -= running_median(shape, _FAR_REACH)
     brightness = np.log(value[:, AMPLITUDE]) + np.nan_to_num(scale_db) * math.log(10) / 10
@@ -224,14 +246,12 @@ def profile_shows_sea(fits: ProfileFits, echoes: Echoes, most_sigma_m: Floats) -
     is the widest edge that the open sea around makes credible: land within the edge widens it.
     """
     sigma_m, sd_m = fits.values[:, SIGMA], np.sqrt(np.abs(fits.variance[:, SIGMA]))
-    nadir, rim = fits.profile[:, 0], fits.profile[:, -3:].mean(axis=1)
     even_sea_sd_m = np.sqrt(_EVEN_SEA_VARIANCE_M * np.minimum(sigma_m, most_sigma_m) / echoes.looks)
     tests = [
         fits.width_settled,
         sd_m < _MOST_ERROR_RATIO * even_sea_sd_m,
         sigma_m - 2 * sd_m < most_sigma_m,
-        nadir > _DARKEST_NADIR * fits.profile.max(axis=1),
-        nadir < _BRIGHTEST_NADIR * rim,
+        has_water_at_nadir(fits.profile),
     ]
     like_sea: Bools = np.all(tests, axis=0)
     return like_sea & majority(
@@ -239,12 +259,13 @@ def profile_shows_sea(fits: ProfileFits, echoes: Echoes, most_sigma_m: Floats) -
     )
 
 
-def _ring_residuals(data: Normalised, parameters: Floats, fitter: Fitter) -> tuple[Floats, Floats]:
+def _ring_residuals(
+    data: Normalised, parameters: Floats, model: Floats, fitter: Fitter
+) -> tuple[Floats, Floats]:
     """Each ring's power over the model's, less 1, and its variance: infinite if it has no gates.
 
     Both are shaped (blocks, rings).
     """
-    model = fitter.echo_model.power(parameters / parameter_units(data), data)
     looks = data.root_looks**2
     terms = (looks * (data.power - model), looks * model, looks * model**2, looks)
     cumulative = np.zeros((4, len(data), model.shape[-1] + 1), np.float32)
