@@ -169,6 +169,12 @@ def running_median(values: Floats, reach: int) -> Floats:
     return np.repeat(medians, stride, axis=0)[: len(values)]
 
 
+def median_about(values: Floats, reach: int) -> Floats:
+    """A running median that is centred to the very ends, and so keeps a step that is near them."""
+    mirrored = np.pad(values, reach, "symmetric") if len(values) else values
+    return running_median(mirrored, reach)[reach:-reach]
+
+
 def running_variance(deviations: Floats, reach: int) -> Floats:
     """The variance of the normal deviations around each one, which outliers do not raise."""
     return running_median(deviations**2, reach) / 0.455  # the median of a standard normal's square

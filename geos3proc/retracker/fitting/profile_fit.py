@@ -5,8 +5,8 @@ as the fit goes, from each echo and those beside it, by the evidence updates of 
 even echo so keeps nearly the precision of a Brown-Hayne fit, and an uneven one gets the freedom
 that it needs. A gate that is far out, as with a ship in it, is weighted down (after Huber 1964).
 
-Near nadir a patch, a later epoch and a higher sea look alike. The sea surface height is known from
-the open water around, though, which gives the epoch, and that settles the other two.
+Near nadir a patch, a later epoch and a higher sea look alike. The waveforms beside each one, and
+the open water beyond them, settle which it is (see `along_track`).
 """
 
 from dataclasses import dataclass
@@ -16,6 +16,7 @@ from typing import Self
 import numpy as np
 
 from geos3proc.arrays import Array, Bools, Floats, Ints
+from geos3proc.retracker.fitting.along_track import Knowledge, Neighbours, inverse, times
 from geos3proc.retracker.fitting.weighting import SHAPE_TOLERANCE
 from geos3proc.retracker.model import backscatter_profile as profile
 from geos3proc.retracker.model.backscatter_profile import (
@@ -29,12 +30,22 @@ from geos3proc.retracker.model.backscatter_profile import (
     STEPS,
     ProfileModel,
 )
-from geos3proc.runs import Runs
+from geos3proc.runs import Runs, median_about
 
 _ROUNDS = 5
 _BATCH = 500
 _REACH = 3  # echoes on either side, 1 km, within which the surface is much the same
 _OUTLIER_SDS = 2.8
+_EDGE = slice(2)  # the epoch and the width, among the parameters
+# How far the surface, in metres, and the width, as a share, change in a second of flight.
+_LEVEL_WALK_M, _WIDTH_WALK = 0.08, 0.08
+_OWN_WIDTH = 0.03  # the share by which one waveform's width departs from a smooth one
+_START_SD_M, _START_WIDTH_SD = 0.05, 0.2
+_FRONT_REACH = 4  # echoes on either side
+_MOST_SURPRISE = 6.0  # χ² of an edge against its neighbours', beyond which it counts for less
+_SHARED = 0.5  # of the priors' error: the footprint moves its own width in a second
+_DARKEST_NADIR = 0.125  # 9 dB below the brightest ring: rain takes less, land more
+_BRIGHTEST_NADIR = 16.0  # 12 dB above the rim: slicks give less, leads in ice more
 _FLOOR = 0.01  # of the plateau: the least noise that a gate of one waveform is given
 # Widths of the priors: of the profile's relative change over 0.7 km, and of the land's power over
 # the noise floor.
@@ -51,9 +62,16 @@ class Echoes:
     rounding: Floats
     """Noise besides speckle in each gate."""
     epoch_m: Floats
+    """Where the surface that is carried in from the open sea puts the edge."""
     epoch_sd_m: Floats
+    """By which each waveform's own epoch departs from a smooth surface."""
     sigma_m: Floats
-    """Only a start: the width has no prior."""
+    """A start."""
+    before: Floats
+    after: Floats
+    """From open sea that lies next to the echo: the surface's error, the width and its error,
+    shaped (echoes, 3). NaN for all but the ends of a stretch."""
+    duration_s: Floats
     skewness: Floats
     """λ_R, which is held."""
     stretch: Ints
@@ -68,10 +86,14 @@ class ProfileFits:
     """The fit of each echo. Powers are in units of its plateau."""
 
     values: Floats
-    """Epoch, width, amplitude at nadir and noise floor, shaped (echoes, 4)."""
+    """Epoch, width, amplitude at nadir and noise floor, shaped (echoes, 4).
+
+    The epoch counts from the surface that was carried in. It has the neighbours' width for a prior
+    and the width has their surface, so each is the echo's own measurement.
+    """
     variance: Floats
-    prior_variance_m2: Floats
-    """The part of the width's variance that the priors bring, which neighbours have in common."""
+    shared_m2: Floats
+    """The part of the epoch's and the width's variance that neighbours have in common."""
     profile: Floats
     """The backscatter at each knot, from nadir outward."""
     misfit: Floats
@@ -81,47 +103,118 @@ class ProfileFits:
 
 def fit_profiles(model: ProfileModel, echoes: Echoes) -> ProfileFits:
     """Fit every echo, by a fixed number of Gauss-Newton steps."""
-    batches = np.array_split(np.arange(len(echoes.power)), 1 + len(echoes.power) // _BATCH)
+    pieces = Runs.of(echoes.stretch).split(2 * _BATCH)
+    starts = pieces.starts[Runs.of(pieces.starts // _BATCH).starts]
+    batches = np.split(np.arange(len(echoes.power)), starts[1:])
     with np.errstate(all="ignore"):  # Land overflows on its way to being rejected.
         parts = [vars(_fit_batch(model, echoes[rows])) for rows in batches]
     return ProfileFits(**{name: np.concatenate([p[name] for p in parts]) for name in parts[0]})
 
 
 def _fit_batch(model: ProfileModel, echoes: Echoes) -> ProfileFits:
-    present, power = np.isfinite(echoes.power), np.nan_to_num(echoes.power)
-    root_looks = present * np.sqrt(echoes.looks, dtype=np.float32)[:, None]
-    floor2 = (_FLOOR**2 + echoes.looks * echoes.rounding**2).astype(np.float32)[:, None]
     stretches, values = Runs.of(echoes.stretch), _first_guess(echoes)
-    prior_sd = np.full((2, len(power)), _FIRST_PRIOR_SD)  # of the steps, and of the land
+    prior_sd = np.full((2, len(values)), _FIRST_PRIOR_SD)  # of the steps, and of the land
+    edges = _Edges(echoes, stretches)
     for turn in range(_ROUNDS):
-        modelled, terms = model.evaluate(values, echoes.skewness)
-        terms[:, SIZE] = power - modelled
-        # Where the model is far too low, its own speckle would give a gate a huge weight.
-        expected = np.maximum(modelled, power / 2 if turn else power)
-        speckle_weights = root_looks / np.sqrt(expected**2 + floor2)
-        deviations = np.abs(terms[:, SIZE] * speckle_weights)
-        robust = np.maximum(deviations / _OUTLIER_SDS, 1) if turn > 1 else 1
-        terms *= (speckle_weights / robust)[:, None]
-        normal = np.nan_to_num(terms @ terms.mT).astype(float)
-
-        mean, precision = _prior(values, prior_sd, echoes)
-        covariance = np.linalg.inv(normal[:, :SIZE, :SIZE] * (1 + 1e-5 * np.eye(SIZE)) + precision)
+        normal, misfit = _normal_equations(model, values, echoes, turn)
+        mean, precision = _prior(values, prior_sd)
+        matrix = normal[:, :SIZE, :SIZE] * (1 + 1e-5 * np.eye(SIZE)) + precision
         gradient = normal[:, :SIZE, SIZE] + _times(precision, mean - values)
+        edge = np.array([values[:, EPOCH] - echoes.epoch_m, values[:, SIGMA]])
+        matrix[:, _EDGE, _EDGE] += edges.held.precision.T
+        gradient[:, _EDGE] += (edges.held.weighted - times(edges.held.precision, edge)).T
+        covariance = np.linalg.inv(matrix)
         step = _times(covariance, gradient)
+
+        fitted = Knowledge.of(edge + step[:, _EDGE].T, covariance[:, _EDGE, _EDGE].T)
+        per_edge = covariance[:, :, _EDGE] @ fitted.precision.T  # how each parameter follows it
+        if turn:
+            moved = edges.update(fitted, has_water_at_nadir(profile.levels(values + step)))
+            step += _times(per_edge, moved.T)
         values = _stepped(values, step, model.spacing_m)
         prior_sd = _learnt_prior_sd(prior_sd, values, covariance, precision, stretches)
 
+    variance = np.diagonal(covariance, axis1=1, axis2=2)[:, : NOISE + 1].copy()
+    found, shared_m2 = values[:, : NOISE + 1].copy(), np.empty((len(values), 2))
+    for this, other in ((EPOCH, SIGMA), (SIGMA, EPOCH)):
+        held = edges.held.without(this)
+        own = edges.own.plus(held)
+        found[:, this], variance[:, this] = own.mean[this], own.covariance[this, this]
+        by_prior = _times(per_edge, own.covariance[this].T)
+        by_other = own.covariance[this, other] * held.precision[other, other]
+        shared_m2[:, this] = np.vecdot(by_prior, _times(precision, by_prior))
+        shared_m2[:, this] += by_other**2 * edges.smooth.covariance[other, other]
+    settled = step[:, SIGMA] ** 2 < variance[:, SIGMA]
+    shared_m2 *= _SHARED
+    return ProfileFits(found, variance, shared_m2, profile.levels(values), misfit, settled)
+
+
+def has_water_at_nadir(levels: Floats) -> Bools:
+    """Profiles whose nadir is neither as dark as land beside water, nor as bright as a lead."""
+    nadir, rim = levels[:, 0], levels[:, -3:].mean(axis=1)
+    water: Bools = (nadir > _DARKEST_NADIR * levels.max(axis=1)) & (nadir < _BRIGHTEST_NADIR * rim)
+    return water
+
+
+class _Edges:
+    """Each echo's epoch and width: by its `own` gates, and as its neighbours' would have them.
+
+    `smooth` is the neighbours' surface and width at the echo. `held` adds the echo's own
+    departure from those, and so is its prior.
+    """
+
+    def __init__(self, echoes: Echoes, stretches: Runs) -> None:
+        zero, sigma_m = np.zeros(len(echoes.power)), echoes.sigma_m
+        start = np.array([zero, sigma_m])
+        start_sd = [np.hypot(echoes.epoch_sd_m, _START_SD_M), _START_WIDTH_SD * sigma_m]
+        self.own = self.smooth = self.held = Knowledge.of_each(start, np.array(start_sd))
+        # So weak that it only keeps every matrix invertible.
+        self._vague = Knowledge.of_each(start, np.array([zero + 2, 4 * sigma_m]))
+        self._departure_m2 = np.array([echoes.epoch_sd_m, _OWN_WIDTH * sigma_m]) ** 2
+        before, after = (
+            Knowledge.of_each(np.array([zero, sea[:, 1]]), sea.T[[0, 2]])
+            for sea in (echoes.before, echoes.after)
+        )
+        walk_m = np.array([zero + _LEVEL_WALK_M, _WIDTH_WALK * sigma_m])
+        self._walk_m2 = walk_m**2 * echoes.duration_s
+        self._neighbours = Neighbours(before, after, stretches)
+
+    def update(self, fitted: Knowledge, water: Bools) -> Floats:
+        """Take in fits that were made under `held`. Returns how far the new prior moves them."""
+        alone = fitted.less(self.held)
+        self.own = alone.plus(self._vague)
+        # A median keeps a front sharp, and the width may step there.
+        step_m = np.diff(median_about(self.own.mean[SIGMA], _FRONT_REACH), prepend=np.nan)
+        front_m2 = np.fmax(step_m**2 - 4 * self.own.covariance[SIGMA, SIGMA], 0)
+        miss = self.own.mean - self.held.mean
+        apart = inverse(self.own.covariance + self.held.covariance)
+        share = water * np.minimum(_MOST_SURPRISE / (miss * times(apart, miss)).sum(axis=0), 1)
+        seen = Knowledge(*(np.nan_to_num(share * x) for x in alone.blurred(self._departure_m2)))
+        steps_m2 = self._walk_m2 + np.outer([0, 1], front_m2)
+        self.smooth = self._neighbours.listen(seen, steps_m2).plus(self._vague)
+        self.held = self.smooth.blurred(self._departure_m2)
+        return alone.plus(self.held).mean - fitted.mean
+
+
+def _normal_equations(
+    model: ProfileModel, values: Floats, echoes: Echoes, turn: int
+) -> tuple[Floats, Floats]:
+    """The products of the weighted derivatives and residuals, and each echo's misfit."""
+    present, power = np.isfinite(echoes.power), np.nan_to_num(echoes.power)
+    root_looks = present * np.sqrt(echoes.looks, dtype=np.float32)[:, None]
+    floor2 = (_FLOOR**2 + echoes.looks * echoes.rounding**2).astype(np.float32)[:, None]
+    modelled, terms = model.evaluate(values, echoes.skewness)
+    terms[:, SIZE] = power - modelled
+    # Where the model is far too low, its own speckle would give a gate a huge weight.
+    expected = np.maximum(modelled, power / 2 if turn else power)
+    speckle_weights = root_looks / np.sqrt(expected**2 + floor2)
+    deviations = np.abs(terms[:, SIZE] * speckle_weights)
+    robust = np.maximum(deviations / _OUTLIER_SDS, 1) if turn > 1 else 1
+    terms *= (speckle_weights / robust)[:, None]
     # The model's own error is allowed for, and one wild gate counts as no more than a bad one.
     deviations = np.minimum(deviations / np.hypot(1, SHAPE_TOLERANCE * speckle_weights), 4)
-    variance, with_width = np.diagonal(covariance, axis1=1, axis2=2), covariance[:, SIGMA]
-    return ProfileFits(
-        values=values[:, : NOISE + 1],
-        variance=variance[:, : NOISE + 1],
-        prior_variance_m2=np.vecdot(with_width, _times(precision, with_width)),
-        profile=profile.levels(values),
-        misfit=(deviations**2).sum(axis=1) / present.sum(axis=1),
-        width_settled=step[:, SIGMA] ** 2 < variance[:, SIGMA],
-    )
+    misfit = (deviations**2).sum(axis=1) / present.sum(axis=1)
+    return np.nan_to_num(terms @ terms.mT).astype(float), misfit
 
 
 def _first_guess(echoes: Echoes) -> Floats:
@@ -143,7 +236,7 @@ def _step_precision() -> Floats:
     return np.linalg.inv((0.7 * shared + 0.3 * np.eye(len(middle))) * np.outer(width, width))
 
 
-def _prior(values: Floats, prior_sd: Floats, echoes: Echoes) -> tuple[Floats, Floats]:
+def _prior(values: Floats, prior_sd: Floats) -> tuple[Floats, Floats]:
     """Mean and precision. Backscatter changes by factors, so a step goes with its own level."""
     levels = profile.levels(values)
     levels = np.maximum(levels, 0.1 * levels.max(axis=1, keepdims=True))
@@ -151,9 +244,7 @@ def _prior(values: Floats, prior_sd: Floats, echoes: Echoes) -> tuple[Floats, Fl
     ahead = np.maximum(values[:, NOISE] + np.maximum(values[:, LAND].sum(axis=1), 0), _FLOOR)
 
     mean, diagonal = values.copy(), np.full(values.shape, 1e-6)
-    mean[:, EPOCH], mean[:, STEPS], mean[:, LAND] = echoes.epoch_m, 0, 0
-    diagonal[:, EPOCH] = echoes.epoch_sd_m**-2
-    diagonal[:, SIGMA] = values[:, SIGMA] ** -2  # About its own value: it only damps the step.
+    mean[:, STEPS], mean[:, LAND] = 0, 0
     diagonal[:, LAND] = (prior_sd[1] * ahead)[:, None] ** -2
     precision = diagonal[:, None] * np.eye(SIZE)
     precision[:, STEPS, STEPS] = _step_precision() / (step_sd[:, None] * step_sd[..., None])

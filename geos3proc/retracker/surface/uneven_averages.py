@@ -1,7 +1,7 @@
 """Averages over an uneven surface: each waveform is fitted alone, and the results are pooled.
 
-The open sea on either side says where each waveform's leading edge should be, what skewness to
-hold, and how high a sea is credible. `profile_fit` then fits it with a free backscatter profile.
+The open sea on either side says where the sea surface and the wave height start from, what
+skewness to hold, and how high a sea is credible. `profile_fit` then fits each waveform.
 """
 
 from dataclasses import replace
@@ -21,7 +21,7 @@ from geos3proc.retracker.data.fits import (
     Fits,
     FitStatus,
 )
-from geos3proc.retracker.data.realigned import AverageInfo, Realigned
+from geos3proc.retracker.data.realigned import AverageInfo, Realigned, Surface
 from geos3proc.retracker.equations import ASSUMED_SKEWNESS
 from geos3proc.retracker.fitting.fitter import Fitter
 from geos3proc.retracker.fitting.priors import SWELL_HEIGHT_SD_M
@@ -31,7 +31,7 @@ from geos3proc.retracker.model import backscatter_profile as profile
 from geos3proc.retracker.model.backscatter_profile import AHEAD, WINDOW, ProfileModel
 from geos3proc.retracker.model.tabulated import TabulatedShape
 from geos3proc.retracker.surface import classifier
-from geos3proc.runs import Runs, finite_mean, ratio, running_median
+from geos3proc.runs import Runs, finite_mean, median_about, ratio, running_median
 from geos3proc.settings.altimeter import Instrument
 
 _OWN_EPOCH_SD_M = 1.0  # where there is no range, and only the Brown-Hayne fit placed the edge
@@ -40,8 +40,10 @@ _USUAL_WINDOWS = 10  # the median of so many gives λ_R as well as it is known o
 # A sea may be a third higher than the open water beside it, and more for each second of flight.
 _GROWTH, _GROWTH_PER_S = 0.3, 0.05
 _START_SIGMA_M = 0.6
+_OUTLIER_REACH = 6  # waveforms on either side; a median keeps a front
 _LEAST_USED = 0.25  # Fewer of an average's waveforms are likelier to be luck than sea.
-_SHARED = 0.5  # of the priors' error: the footprint moves its own width in a second
+_GROUPS_SD = 0.05  # the share by which the width changes from a row to the waveform next to it
+_CORRELATED = 0.2  # of the scatter beyond the errors: it has about five values in a second
 _FITTED = [EPOCH, SIGMA, AMPLITUDE, NOISE]
 
 
@@ -64,27 +66,33 @@ def with_uneven_averages(
     )
     row_s = info.n_waveforms[rows].max() * instrument.waveform_interval_s
     sigma_m, skewness, most_sigma_m = _open_sea_around(open_sea, info, row, row_s)
+    stretches = Runs.of(row - averages.index, info.segment[row])
+    final = fits.aligned.final.where(realigned.aligned.short.present, fits.unaligned.final)
+    before, after = np.full((2, len(row), 3), np.nan)
+    before[stretches.starts] = _open_sea_beside(final, info, row[stretches.starts], -1)
+    after[stretches.lasts] = _open_sea_beside(final, info, row[stretches.lasts], 1)
     echoes = Echoes(
         power=np.where(np.isfinite(singles.offset_m)[:, None], power, np.nan),
         looks=noise.looks * per_record,
         rounding=noise.rounding * peak_over_plateau / np.sqrt(per_record),
         epoch_m=(edge_gate - np.rint(edge_gate)) * spacing_m,
-        epoch_sd_m=np.nan_to_num(
-            np.hypot(singles.level_sd_m, SWELL_HEIGHT_SD_M), nan=_OWN_EPOCH_SD_M
-        ),
+        epoch_sd_m=np.where(np.isnan(singles.level_sd_m), _OWN_EPOCH_SD_M, _epoch_sd_m(info, row)),
         sigma_m=sigma_m,
+        before=before,
+        after=after,
+        duration_s=per_record * instrument.waveform_interval_s,
         skewness=skewness,
-        stretch=Runs.of(row - averages.index, info.segment[row]).index,
+        stretch=stretches.index,
     )
     shape = fitter.echo_model.shape
     assert isinstance(shape, TabulatedShape)
     each = fit_profiles(ProfileModel(shape, spacing_m), echoes)
 
     used = classifier.profile_shows_sea(each, echoes, most_sigma_m)
-    used = _without_outliers(each, used, averages)
+    used = _without_outliers(each, used)
     used &= averages.spread(averages.sum(used) >= _LEAST_USED * averages.lengths)
-    each.values[:, profile.EPOCH] -= echoes.epoch_m
     each.values[:, profile.AMPLITUDE :] *= plateau[:, None]
+    each.profile[:] *= plateau[:, None]
     each.variance[:, profile.AMPLITUDE :] *= plateau[:, None] ** 2
     pooled = _pooled(each, used, averages)
     found = pooled.status == FitStatus.OK
@@ -102,6 +110,8 @@ def with_uneven_averages(
         aligned=fits.aligned._replace(final=aligned),
         unaligned=fits.unaligned._replace(final=unaligned),
         n_used=n_used,
+        surface_height_m=np.where(rows, info.level_m - estimates.epoch_m, fits.surface_height_m),
+        surface_height_sd_m=np.where(rows, estimates.epoch_sd_m, fits.surface_height_sd_m),
     )
 
 
@@ -134,25 +144,37 @@ def _open_sea_around(
     return np.interp(rows, known, sigma_m), np.interp(rows, known, skewness), most_m
 
 
-def _without_outliers(each: ProfileFits, used: Bools, averages: Runs) -> Bools:
-    """Drop any waveform whose width is far from the median of its average."""
+def _open_sea_beside(fits: Estimates, info: AverageInfo, rows: Ints, side: int) -> Floats:
+    """`Echoes.before` or `after`, from the row on one side of these; NaN unless it is even."""
+    other = np.clip(rows + side, 0, len(info) - 1)
+    sigma_m, sd_m = fits.swh_raw_m[other] / 4, fits.swh_raw_sd_m[other] / 4
+    known = np.column_stack([info.level_sd_m[other], sigma_m, np.hypot(sd_m, _GROUPS_SD * sigma_m)])
+    joined = (info.segment[other] == info.segment[rows]) & (info.surface[other] == Surface.EVEN)
+    return np.where(joined[:, None], known, np.nan)
 
-    def median(values: Floats) -> Floats:
-        return averages.spread(averages.quantiles(values, (0.5,))[0])
 
-    sigma_m = np.where(used, each.values[:, profile.SIGMA], np.nan)
-    deviation_m = np.abs(sigma_m - median(sigma_m))
-    # Over a long average the sea itself changes, and the scatter is more than the errors.
-    sd_m = np.maximum(np.sqrt(np.abs(each.variance[:, profile.SIGMA])), 1.5 * median(deviation_m))
-    kept: Bools = deviation_m <= classifier.SIGMAS * sd_m
+def _epoch_sd_m(info: AverageInfo, rows: Ints) -> Floats:
+    """How far swell and noisy ranges move an echo off the surface, as the open sea shows."""
+    even = np.flatnonzero(np.isfinite(info.level_sd_m) & (info.surface == Surface.EVEN))
+    level_sd_m = np.interp(rows, even, info.level_sd_m[even]) if len(even) else 0.0 * rows
+    sd_m: Floats = np.hypot(level_sd_m, SWELL_HEIGHT_SD_M)
+    return sd_m
+
+
+def _without_outliers(each: ProfileFits, used: Bools) -> Bools:
+    """Drop any waveform whose width is far from the median of those about it."""
+    sigma_m, sd_m = each.values[used, profile.SIGMA], each.variance[used, profile.SIGMA] ** 0.5
+    kept, usual_m = used.copy(), median_about(sigma_m, _OUTLIER_REACH)
+    kept[used] = np.abs(sigma_m - usual_m) <= classifier.SIGMAS * sd_m
     return kept
 
 
 def _pooled(each: ProfileFits, used: Bools, averages: Runs) -> Fits:
     """Each average's weighted mean of the fits that are used.
 
-    The width's error has a part from speckle, which averages away and is at least what the
-    scatter shows, and a part from the priors, which the waveforms share.
+    The errors of the epoch and the width have a part from speckle, which averages away, and a part
+    from the priors, which the waveforms share. Any scatter beyond those is something in the
+    footprint, and averages away more slowly.
     """
     variance_m2 = np.where(used, each.variance[:, profile.SIGMA], np.nan)
     # A narrow edge has a small error, so weights that followed it closely would bias the mean.
@@ -166,11 +188,15 @@ def _pooled(each: ProfileFits, used: Bools, averages: Runs) -> Fits:
 
     mean = total(weight[:, None] * each.values)
     variance = total(weight[:, None] ** 2 * each.variance)
-    shared_m2 = _SHARED * np.abs(each.prior_variance_m2)
-    speckle_m2 = variance[:, profile.SIGMA] - total(weight**2 * shared_m2)
-    deviation_m = each.values[:, profile.SIGMA] - averages.spread(mean[:, profile.SIGMA])
-    speckle_m2 = np.maximum(speckle_m2, total((weight * deviation_m) ** 2))
-    variance[:, profile.SIGMA] = speckle_m2 + total(weight * np.sqrt(shared_m2)) ** 2
+    edge, share = slice(2), weight[:, None]
+    speckle_m2 = variance[:, edge] - total(share**2 * each.shared_m2)
+    scatter_m2 = total(share * (each.values - averages.spread(mean))[:, edge] ** 2)
+    count = np.maximum(averages.sum(used), 1)[:, None]
+    beyond_m2 = np.maximum(scatter_m2 - total(share * each.variance[:, edge]), 0)
+    speckle_m2 = np.maximum(speckle_m2, scatter_m2 / count) + _CORRELATED * beyond_m2
+    variance[:, edge] = speckle_m2 + total(share * np.sqrt(each.shared_m2)) ** 2
+    # The rings near nadir are hard to tell apart, so its backscatter may be any of theirs.
+    variance[:, profile.AMPLITUDE] += total(weight * each.profile[:, :4].std(axis=1)) ** 2
 
     fits = Fits.blank(len(averages))
     fits.status[:] = np.where(averages.sum(used) > 0, FitStatus.OK, FitStatus.NO_EDGE)
