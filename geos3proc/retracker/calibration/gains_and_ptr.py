@@ -2,10 +2,12 @@
 
 Both are written as a nominal instrument plus a sum of basis functions: smooth patterns of gain,
 and the perturbations that a chirp's PTR is known to have. The coefficients have a Gaussian prior,
-and are fitted by Gauss-Newton steps together with an echo for each second of open sea.
+and are fitted by Gauss-Newton steps together with an echo for each second of open sea. A second
+that fits much worse than the others is weighted down, so a few bad ones cannot move the result.
 """
 
 import itertools
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
@@ -16,17 +18,22 @@ import numpy as np
 from geos3proc.arrays import Complexes, Floats
 from geos3proc.retracker.calibration.joint_fit import Batches, posterior, shared_equations
 from geos3proc.retracker.data.averages import Averages
+from geos3proc.retracker.data.estimates import Estimates
 from geos3proc.retracker.data.fits import AMPLITUDE, EPOCH, SIGMA, SKEWNESS
 from geos3proc.retracker.fitting.fitter import Fitter, parameter_units, solve
 from geos3proc.retracker.fitting.priors import held_and_free
 from geos3proc.retracker.fitting.weighting import Normalised, products
 from geos3proc.retracker.model.shapes import FourierShape
+from geos3proc.retracker.surface.classifier import SIGMAS, like_the_sea
+from geos3proc.runs import ratio
+from geos3proc.settings.processing import Derive
 
 _ROUNDS = 6
-_PRIOR_SDS = (1.0, 0.2)  # The data choose one for the gains and one for the PTR.
+_PRIOR_SDS = (1.0, 0.2)  # for the gains and for the PTR; each pair counts by its evidence
 _CONVERGED = 0.3  # mean square of a round's step, in its own standard deviations
 # A receiver's filter: a broad shape, ripple, and each gate's own error, as (gates, share of it).
 _GAIN_SCALES = ((20.0, 1.0), (4.0, 0.27), (0.1, 0.07))
+_USUAL_SDS = 2  # of the seconds' χ², beyond which one is weighted down
 _MOST_KEPT_FITS = 20_000  # for their medians
 
 
@@ -126,6 +133,13 @@ class InstrumentEstimate:
         spectrum: Complexes = self.prior.spectrum + coefficients @ self.prior.ptr_basis
         return spectrum
 
+    @property
+    def prior_sds(self) -> float:
+        """How far out in their prior the gains or the PTR lie, as an rms over what the data fix."""
+        parts = np.split(np.arange(self.prior.size), [len(self.prior.gain_basis)])
+        squares, fixed = self.coefficients**2, 1 - np.diag(self.covariance)
+        return max(math.sqrt(squares[part].sum() / (1 + fixed[part].sum())) for part in parts)
+
     def sd_of(self, derivatives: Floats) -> Floats:
         """The standard deviation of quantities with these derivatives by the coefficients."""
         sd: Floats = np.sqrt(np.vecdot(derivatives @ self.covariance, derivatives))
@@ -148,14 +162,16 @@ def estimate_instrument(
         normal, gradient = residuals.normal, residuals.gradient
         before, zero = estimate.coefficients, np.zeros(prior.size)
         solutions = [posterior(normal, gradient, before, zero, sd) for sd in prior_sds]
-        best = min(solutions, key=lambda solution: solution.cost)
+        costs = np.array([solution.cost for solution in solutions])
+        evidence = np.exp((costs.min() - costs) / 2)
+        value = np.average([solution.value for solution in solutions], axis=0, weights=evidence)
 
         # A perturbation that does not show may still be there, so the errors take the wider prior.
         precision = normal + np.eye(prior.size)
-        cost = best.cost + residuals.deviance
+        cost = costs.min() + residuals.deviance
         covariance = np.linalg.inv(precision)
-        estimate = InstrumentEstimate(prior, best.value, covariance, cost, first, residuals)
-        step = best.value - before
+        estimate = InstrumentEstimate(prior, value, covariance, cost, first, residuals)
+        step = value - before
         if step @ precision @ step <= _CONVERGED * prior.size:
             break
     return estimate
@@ -188,22 +204,27 @@ def _fit_all(batches: Batches, estimate: InstrumentEstimate, fitter: Fitter) -> 
     prior = estimate.prior
     equations = np.zeros((prior.size + 1, prior.size + 1))
     log_weights, waveforms, total_residual = 0.0, 0.0, np.zeros(len(prior.gate_m))
-    kept = np.empty((0, 6))
+    kept, whole_chi2 = np.empty((0, 6)), 0.0
     for averages in batches():
         corrected = averages.scaled(1 / estimate.gain)
-        fits, _ = held_and_free(fitter, corrected)
-        if not fits.trusted.any():
+        fits, free = held_and_free(fitter, corrected)
+        decay_per_m = fitter.echo_model.decay_per_m
+        sea = fits.trusted & like_the_sea(Estimates.of(free), decay_per_m, Derive(), SIGMAS)
+        if not sea.any():
             continue
-        data = Normalised.of(corrected[fits.trusted], fitter.weighting.noise.looks)
-        parameters = fits.parameters[fits.trusted] / parameter_units(data)
+        data = Normalised.of(corrected[sea], fitter.weighting.noise.looks)
+        parameters = fits.parameters[sea] / parameter_units(data)
         model, jacobian = fitter.echo_model.evaluate(parameters, data)
         weights, residual = fitter.weighting.weights(model, data), data.power - model
+        share = _robust_shares(residual * weights, data)
+        log_weights += np.log(weights[weights > 0]).sum(dtype=float)
+        whole_chi2 += np.square(residual * weights).sum(dtype=float)
+        weights = weights * np.sqrt(share).astype(weights.dtype)[:, None, None]
 
         # The logarithm of a gain moves its own gate, by the power there.
         by_ptr = _by_ptr(prior, fitter, parameters, data)
         by_gate = shared_equations(fitter.weighting, weights, jacobian, residual, [model], by_ptr)
         equations += _in_basis(by_gate, prior.gain_basis)
-        log_weights += np.log(weights[weights > 0]).sum(dtype=float)
         waveforms += data.count.sum(dtype=float)
         per_amplitude = data.count[..., None] / parameters[:, AMPLITUDE, None, None]
         total_residual += (per_amplitude * residual * (weights > 0)).sum(axis=(0, 1))
@@ -215,12 +236,26 @@ def _fit_all(batches: Batches, estimate: InstrumentEstimate, fitter: Fitter) -> 
         normal=equations[:-1, :-1],
         gradient=equations[:-1, -1],
         # The weights follow the model, so they are part of the likelihood.
-        deviance=float(equations[-1, -1] - 2 * log_weights),
+        deviance=float(whole_chi2 - 2 * log_weights),
         waveforms=float(waveforms),
         mean=total_residual / waveforms,
         typical_parameters=np.median(kept, axis=0),
         low_sigma_m=float(np.quantile(kept[:, SIGMA], 0.1)),
     )
+
+
+def _robust_shares(deviations: Floats, data: Normalised) -> Floats:
+    """The weight of each average, from its weighted residuals: 1, unless they stand out.
+
+    What the averages have in common is the instrument's, and is taken out first. The χ² of the
+    rest is judged by its median and its spread among the averages.
+    """
+    groups = np.sqrt(data.count / data.count.sum(axis=1, keepdims=True))
+    by_gate = (deviations * groups[..., None]).sum(axis=1)
+    chi2 = np.square(by_gate - np.median(by_gate, axis=0)).sum(axis=1)
+    lower, usual = np.quantile(chi2, (0.16, 0.5))
+    sd = max(usual - lower, usual * np.sqrt(2 / by_gate.shape[1]))
+    return np.minimum(ratio(np.array(_USUAL_SDS * sd), chi2 - usual, 1), 1) ** 2
 
 
 def _in_basis(equations: Floats, basis: Floats) -> Floats:

@@ -46,6 +46,8 @@ _LEAST_WIDTH, _WIDTH_REACH = 1.15, 30
 _TREND_S = 6.0  # Fixed, as the fit is, so that no setting of a later stage bears on the result.
 _FEW_SIDE_LOBES = 0.4  # of a sinc²'s: below it, a Gaussian PTR is tried as well
 _MOST_RESIDUAL = 0.01  # of the amplitude, rms; a measured pass leaves a fifth of that
+_MOST_PRIOR_SDS = 4.0  # A measured pass lies at 1.7, and gains of twice their prior near 3.
+_LEAST_KEPT = 0.9  # of the sea that the nominal instrument fits
 _BLUR = 0.05  # of the PTR's variance: a plain widening, which no echo can tell from the sea's
 _CALM_M = 0.8  # a sea that a user would call calm
 _ERROR_SEAS_M = np.array([0.5, 1, 1.5, 2, 3, 4, 6, 8, 12, 16])
@@ -195,8 +197,12 @@ class InstrumentCalibrator:
         return found
 
     def is_plausible(self, estimate: InstrumentEstimate) -> bool:
-        """Whether it fits the echoes."""
-        if not estimate.after:
+        """Whether it fits the echoes, lies within reach of its prior, and loses none of the sea."""
+        if not (estimate.before and estimate.after):
+            return False
+        if estimate.prior_sds > _MOST_PRIOR_SDS:
+            return False
+        if estimate.after.waveforms < _LEAST_KEPT * estimate.before.waveforms:
             return False
         looks = estimate.after.waveforms * (self._calibration.speckle.looks or 1)
         return bool(estimate.after.mean.std() < _MOST_RESIDUAL + 2 / math.sqrt(looks))
