@@ -15,7 +15,7 @@ from geos3proc.arrays import Floats, Ints
 from geos3proc.retracker.data.track import Track
 from geos3proc.retracker.fitting.weighting import SHAPE_TOLERANCE
 from geos3proc.retracker.instrument import fitted_gates
-from geos3proc.runs import ratio
+from geos3proc.runs import finite_mean, ratio
 
 _SAMPLE, _LEAST_SAMPLE = 600, 5  # waveforms
 _LEAST_AHEAD, _LEAST_BEHIND = 10, 24  # gates from the edge that are always kept
@@ -71,9 +71,9 @@ def is_delay_doppler(track: Track) -> bool:
     power = _sample(track, fitted_gates(track.instrument))
     if len(power) < _LEAST_SAMPLE:
         return False
-    smooth = (power[:, :-2] + power[:, 1:-1] + power[:, 2:]) / 3
-    smooth -= smooth.min(axis=1, keepdims=True)
-    after_peak = _shifted(smooth, smooth.argmax(axis=1))
+    smooth = finite_mean(np.array([power[:, :-2], power[:, 1:-1], power[:, 2:]]), axis=0)
+    smooth -= np.fmin.reduce(smooth, axis=1, keepdims=True)
+    after_peak = _shifted(smooth, np.nan_to_num(smooth).argmax(axis=1))
     alike = np.ones(len(power), bool)
     for gates, least, most in _DELAY_DOPPLER:
         share = ratio(after_peak[:, min(gates, smooth.shape[1] - 1)], after_peak[:, 0])

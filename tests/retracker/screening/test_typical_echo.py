@@ -78,9 +78,11 @@ def test_means_under_rain_get_a_backscatter_profile(simulate, tmp_path, ranged):
     assert (np.abs(result["swh_m"] - 2) < 4 * result["swh_sd_m"]).all()
 
 
-def test_delay_doppler_echoes_are_called_so(simulate, tmp_path):
+@pytest.mark.parametrize("dead", [[], [10], [39], [63]])
+def test_delay_doppler_echoes_are_called_so(simulate, tmp_path, dead):
     def focus(power, _):
         power[31:] = 1.35 + (power[31:] - 1.35) * 1.6 / np.sqrt(GATE[:73] + 1.5)
+        power[dead] = np.nan
 
     sea = simulate("pass.parquet", frames=200, **SEA)
     result = waves(changed(sea, tmp_path / "sar.parquet", focus))
