@@ -18,7 +18,7 @@ from geos3proc.retracker.calibration.gate_biases import remove_biases
 from geos3proc.retracker.calibration.lrm_instrument import InstrumentCalibrator, sample_open_sea
 from geos3proc.retracker.data.calibration import Calibrated, Calibration
 from geos3proc.retracker.data.estimates import Epochs, Estimates, EstimateSet, PassFits
-from geos3proc.retracker.data.fits import EPOCH, SIGMA, Fits, Prior
+from geos3proc.retracker.data.fits import EPOCH, SIGMA, Fits, FitStatus, Prior
 from geos3proc.retracker.data.realigned import (
     Alignment,
     AverageInfo,
@@ -38,6 +38,7 @@ from geos3proc.retracker.instrument import (
     calibration_after_realignment,
     fitted_gates,
     ptr_swh_m,
+    waveforms_per_range,
 )
 from geos3proc.retracker.model.noise import noise_from_gates
 from geos3proc.retracker.model.tabulated import TabulatedShape
@@ -112,10 +113,21 @@ def _recognise_one_second_means(track: Track) -> tuple[Track, str]:
 
 def align(track: Track, calibration: Calibration, settings: Settings) -> Alignment:
     """Classify the surface, place every waveform against the sea surface height, and average."""
-    offsets, blocks = _offsets_and_surface(track, calibration, settings)
+    return _averaged(
+        track, *_offsets_and_surface(track, calibration, settings), calibration, settings
+    )
+
+
+def _averaged(
+    track: Track,
+    offsets: Offsets,
+    blocks: Blocks | None,
+    calibration: Calibration,
+    settings: Settings,
+) -> Alignment:
     if blocks is None:
         return average_track(track, offsets, calibration, settings, narrow_ptr=True)
-    open_sea = blocks.waveform_surface == Surface.EVEN
+    open_sea = blocks.runs.spread(blocks.one_sea)
     alignment = average_track(
         track, offsets, calibration, settings, open_sea=open_sea, narrow_ptr=True
     )
@@ -255,21 +267,42 @@ def derive(fits: PassFits, calibration: Calibration, settings: Settings, mission
     routes = wave_heights(chosen, settings)
     grades = grade_heights(chosen, routes, calibration, settings)
     windows = Windows(chosen, grades, calibration, settings)
-    wave_groups = windows.wave_group_scatter(routes, grades.open_sea)
+    wave_groups = windows.wave_group_scatter(routes, grades.kept)
     heights = with_errors(routes, chosen, grades.kept, calibration, settings, wave_groups)
 
     anchor = ptr_third_moment(windows, calibration, settings)
     skewness = sea_skewness(windows, anchor, heights.swh_smooth_m, calibration, settings)
     backscatter = backscatter_and_wind(chosen, grades, heights.swh_m, settings.instrument, mission)
-    level = surface_heights(fits, grades)
+    level = surface_heights(fits, grades, calibration, settings)
     typical_groups = float(np.median(wave_groups))
     return Waves(heights, skewness, backscatter, grades, windows, *level, typical_groups)
 
 
 def retrack(track: Track, calibration: Calibration, settings: Settings) -> Ranges:
-    """The range to mean sea level from each waveform of open sea."""
-    fitter = make_fitter(settings.instrument, settings.fit, calibration)
-    trend_m = track.smooth_trend_m(settings.realign.trend_window_s)
-    _, blocks = _offsets_and_surface(track, calibration, settings)
-    surface = None if blocks is None else blocks.waveform_surface
-    return retrack_ranges(track, trend_m, fitter, settings, surface)
+    """The range to mean sea level from each waveform, by the same steps as from each average."""
+    if settings.realign.trend == "linear" or settings.realign.placement != "exact":
+        fitter = make_fitter(settings.instrument, settings.fit, calibration)
+        trend_m = track.smooth_trend_m(settings.realign.trend_window_s)
+        return retrack_ranges(track, trend_m, fitter, settings)
+    singly = replace(settings.realign, frames=waveforms_per_range(settings.instrument))
+    settings = replace(settings, realign=singly)
+    offsets, blocks = _offsets_and_surface(track, calibration, settings)
+    realigned, runs, calibration = _averaged(track, offsets, blocks, calibration, settings)
+    # Without an altitude there is no height, but its negative serves as well.
+    info = replace(realigned.info, level_m=-runs.mean(offsets.trend_m))
+    fits = fit(replace(realigned, info=info), calibration, settings)
+
+    chosen = fits.chosen(settings)
+    routes = wave_heights(chosen, settings)
+    grades = grade_heights(chosen, routes, calibration, settings)
+    height_m, sd_m = surface_heights(fits, grades, calibration, settings)
+    lost = np.isnan(height_m) & (fits.aligned.final.status != FitStatus.NO_DATA)
+    return Ranges(
+        runs=runs,
+        range_m=runs.mean(track.orbit_m + np.zeros(runs.size)) - height_m,
+        range_sd_m=sd_m,
+        swh_m=with_errors(routes, chosen, grades.kept, calibration, settings).swh_smooth_m,
+        status=fits.aligned.final.status,
+        no_ocean_echo=lost,
+        uneven_surface=lost & (info.surface == Surface.UNEVEN),
+    )

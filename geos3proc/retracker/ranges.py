@@ -12,7 +12,6 @@ import numpy as np
 from geos3proc.arrays import Bools, Floats, Ints
 from geos3proc.retracker.data.averages import Averages
 from geos3proc.retracker.data.fits import EPOCH, SIGMA, FitStatus
-from geos3proc.retracker.data.realigned import Surface
 from geos3proc.retracker.data.track import Track
 from geos3proc.retracker.equations import sea_swh_m
 from geos3proc.retracker.fitting.epochs import fit_epochs
@@ -35,13 +34,11 @@ class Ranges:
     """Of the fit."""
     no_ocean_echo: Bools
     uneven_surface: Bools
-    """Where a patch of other backscatter moves the leading edge, so that no range is given."""
+    """Where there is no range because a free backscatter profile did not find the sea."""
 
 
-def retrack_ranges(
-    track: Track, trend_m: Floats, fitter: Fitter, settings: Settings, surface: Ints | None = None
-) -> Ranges:
-    """Retrack a pass about a trend. `surface` is each waveform's class, if it has one."""
+def retrack_ranges(track: Track, trend_m: Floats, fitter: Fitter, settings: Settings) -> Ranges:
+    """Retrack a pass about a trend."""
     offset_m = np.where(track.has_range, track.range_less_altitude_m - trend_m, np.nan)
 
     def means(runs: Runs) -> Averages:
@@ -53,10 +50,6 @@ def retrack_ranges(
     shapes = fitter.fit(means(long))[long.index[(short.starts + short.lasts) // 2]]
     valid = track.status[short.starts] == 0
     usable = valid & (shapes.misfit <= settings.derive.max_misfit)
-    uneven = np.zeros(len(short), bool)
-    if surface is not None:
-        usable &= surface[short.starts] == Surface.EVEN
-        uneven = valid & (surface[short.starts] == Surface.UNEVEN)
     fits = fit_epochs(fitter, means(short)[usable], shapes[usable]).placed(usable)
     return Ranges(
         runs=short,
@@ -65,5 +58,5 @@ def retrack_ranges(
         swh_m=np.maximum(sea_swh_m(4 * shapes.parameters[:, SIGMA], ptr_swh_m(settings)), 0),
         status=fits.status,
         no_ocean_echo=~usable & (shapes.status != FitStatus.NO_DATA),
-        uneven_surface=uneven,
+        uneven_surface=np.zeros(len(short), bool),
     )

@@ -66,7 +66,7 @@ class Footprint:
         for feature in self._features:
             if not isinstance(feature, Target):
                 feature.paint(x_km, _NADIR_KM, decibels, height_m)
-        mean_db: Floats = decibels.mean(axis=1)
+        mean_db: Floats = 10 * np.log10(np.mean(10 ** (decibels / 10), axis=1))
         return mean_db
 
     def _echo_of(

@@ -300,6 +300,7 @@ WAVES = {
         **AGENCY,
         **SEA_LEVEL,
         **_AGENCY_SLA,
+        "sigma0_sd_db": real("dB", "Uncertainty of sigma0_db, without that of the product's scale"),
     }
 )
 

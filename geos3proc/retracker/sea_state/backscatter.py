@@ -11,9 +11,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from geos3proc.arrays import Bools, Floats
-from geos3proc.geometry import antenna_decay_per_m, beam_gamma
+from geos3proc.geometry import RANGE_M_PER_NS, antenna_decay_per_m, beam_gamma
 from geos3proc.retracker.data.estimates import ChosenFits
+from geos3proc.retracker.instrument import nominal_decay_per_m
 from geos3proc.retracker.sea_state.flags import Grades
+from geos3proc.runs import ratio, running_median
 from geos3proc.settings.altimeter import Instrument
 from geos3proc.settings.backscatter import (
     NetworkWind,
@@ -25,6 +27,9 @@ from geos3proc.settings.backscatter import (
 _DB_PER_E_FOLDING = 10 / math.log(10)
 # From a hurricane to a glassy calm, in either band and on any mission's scale.
 _LEAST_SIGMA0_DB, _MOST_SIGMA0_DB = 3.0, 30.0
+_POINTING_REACH_S = 15.0
+_TILT_GAIN_SDS = 1.5  # from end to end of the gates; Jason-3's filter has 2.4
+_GUSTS_SHARE = 0.6  # of the mottling, by which σ⁰ misses that at nadir; from simulation
 _MOST_IMPOSSIBLE = 0.1  # of the open sea; more is the fault of the scale, not of rain or slicks
 
 
@@ -33,6 +38,7 @@ class Backscatter:
     """For each row; NaN where the input gives no scale. The names are those of stored columns."""
 
     sigma0_db: Floats
+    sigma0_sd_db: Floats
     mispointing_deg2: Floats
     wind_speed_m_s: Floats
 
@@ -42,16 +48,29 @@ def backscatter_and_wind(
 ) -> Backscatter:
     """Of the rows that are kept. An uneven surface has a σ⁰ at nadir, and nothing else."""
     fit, info = fits.final, fits.info
-    decay_is_fitted = grades.open_sea & (fit.decay_sd_per_m > 0)
-    sigma0_db, squared_deg2 = sigma0_and_mispointing(
-        np.where(grades.kept, fit.amplitude, np.nan),
-        np.where(decay_is_fitted, fit.decay_per_m, np.nan),
-        info.altitude_m,
-        info.sigma0_scale_db,
-        instrument,
+    shown = grades.open_sea & (fit.decay_sd_per_m > 0) & np.isfinite(info.sigma0_scale_db)
+    squared_deg2 = np.where(
+        shown, mispointing_deg2(fit.decay_per_m, info.altitude_m, instrument), np.nan
     )
+
+    # Gusts change one footprint's decay, and the antenna turns slowly.
+    rows, steady_deg2 = np.flatnonzero(shown), np.full(len(info), np.nan)
+    if len(rows):
+        row_s = np.median(info.n_waveforms[rows]) * instrument.waveform_interval_s
+        medians_deg2 = running_median(squared_deg2[rows], round(_POINTING_REACH_S / row_s))
+        steady_deg2 = np.interp(np.arange(len(info)), rows, medians_deg2)
+    amplitude = np.where(grades.kept, fit.amplitude, np.nan)
+    sigma0_db = corrected_db(amplitude, steady_deg2, instrument) + info.sigma0_scale_db
+
+    # A tilt of the gains passes for decay. The error of the product's own scale is not known.
+    span_m = instrument.gates * instrument.gate_spacing_ns * RANGE_M_PER_NS
+    tilt = _TILT_GAIN_SDS * instrument.gain_sd / (span_m * nominal_decay_per_m(instrument))
+    share = np.hypot(ratio(fit.amplitude_sd, amplitude), tilt)
+    sd_db = np.hypot(_DB_PER_E_FOLDING * share, _GUSTS_SHARE * np.nan_to_num(info.mottling_db))
     wind_m_s = open_sea_wind_m_s(sigma0_db, swh_m, grades.open_sea, instrument.name, mission)
-    return Backscatter(sigma0_db, squared_deg2, wind_m_s)
+    return Backscatter(
+        sigma0_db, np.where(np.isnan(sigma0_db), np.nan, sd_db), squared_deg2, wind_m_s
+    )
 
 
 def open_sea_wind_m_s(
@@ -82,25 +101,27 @@ def _impossible(sigma0_db: Floats) -> Bools:
     return (sigma0_db < _LEAST_SIGMA0_DB) | (sigma0_db > _MOST_SIGMA0_DB)
 
 
-def sigma0_and_mispointing(
-    amplitude: Floats,
-    decay_per_m: Floats,
-    altitude_m: Floats,
-    scale_db: Floats,
-    instrument: Instrument,
-) -> tuple[Floats, Floats]:
-    """σ⁰ in dB and ξ² in square degrees. Where the decay is NaN, σ⁰ is left uncorrected.
+def mispointing_deg2(decay_per_m: Floats, altitude_m: Floats, instrument: Instrument) -> Floats:
+    """ξ², in square degrees. It is signed, so that its noise averages out.
 
-    ξ² is signed, so that its noise averages out. The next term of Brown's Bessel function is left
-    out, which costs 1 % of ξ at a fifth of the beamwidth.
+    The next term of Brown's Bessel function is left out, which costs 1 % of ξ at a fifth of the
+    beamwidth.
     """
     altitude_m = np.where(np.isfinite(altitude_m), altitude_m, instrument.altitude_m)
-    loss_per_deg2 = 4 * math.radians(1) ** 2 / beam_gamma(instrument.beamwidth_deg)
     slower = 1 - decay_per_m / antenna_decay_per_m(instrument.beamwidth_deg, altitude_m)
-    squared_deg2 = np.where(np.isfinite(scale_db), slower / loss_per_deg2, np.nan)
-    loss = loss_per_deg2 * np.nan_to_num(squared_deg2 - usual_mispointing_deg2(instrument.name))
+    return slower / _loss_per_deg2(instrument)
+
+
+def corrected_db(amplitude: Floats, squared_deg2: Floats, instrument: Instrument) -> Floats:
+    """The amplitude in dB, with what mispointing has taken restored, unless that is NaN."""
+    beyond_deg2 = np.nan_to_num(squared_deg2 - usual_mispointing_deg2(instrument.name))
     log_power = np.log(np.where(amplitude > 0, amplitude, np.nan))
-    return _DB_PER_E_FOLDING * (log_power + loss) + scale_db, squared_deg2
+    power_db: Floats = _DB_PER_E_FOLDING * (log_power + _loss_per_deg2(instrument) * beyond_deg2)
+    return power_db
+
+
+def _loss_per_deg2(instrument: Instrument) -> float:
+    return 4 * math.radians(1) ** 2 / beam_gamma(instrument.beamwidth_deg)
 
 
 def wind_speed_m_s(sigma0_db: Floats, swh_m: Floats, instrument: str, mission: str) -> Floats:

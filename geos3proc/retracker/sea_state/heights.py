@@ -20,11 +20,15 @@ from geos3proc.retracker.data.calibration import Calibration
 from geos3proc.retracker.data.estimates import ChosenFits
 from geos3proc.retracker.instrument import ptr_swh_m
 from geos3proc.retracker.quality import METHODS
+from geos3proc.retracker.sea_state.scatter import edge_distortion
 from geos3proc.runs import Runs, ratio
 from geos3proc.settings import Settings
 from geos3proc.settings.altimeter import Numbers
 
 _GUSTS_PER_DB = 0.03  # the share by which mottling moves one second's SWH_R, from simulation
+_PER_SKEWNESS = (
+    0.25  # that by which anything within the edge does, for each unit that it adds to λ_R
+)
 
 
 class Routes(NamedTuple):
@@ -74,7 +78,8 @@ def wave_heights(fits: ChosenFits, settings: Settings) -> Routes:
     raw_m = fits.final.swh_raw_m
     seconds = fits.info.n_waveforms * settings.instrument.waveform_interval_s
     gusts = _GUSTS_PER_DB * np.nan_to_num(fits.info.mottling_db) / np.sqrt(np.maximum(seconds, 1))
-    square_sd_m2 = 2 * raw_m * np.hypot(fits.final.swh_raw_sd_m, gusts * raw_m)
+    distorted = _PER_SKEWNESS * edge_distortion(fits)
+    square_sd_m2 = 2 * raw_m * np.hypot(fits.final.swh_raw_sd_m, np.fmax(gusts, distorted) * raw_m)
     # The look-up table knows only the expected jitter, not this average's.
     jitter_m = equations.expected_jitter_swh_m(np.maximum(signed_m, 0), ptr_m, tracker.k)
     jitter_sd_m2 = 2 * tracker.jitter_scatter * jitter_m**2

@@ -25,6 +25,8 @@ from geos3proc.settings import Settings
 _AROUND = 9  # windows on either side, from which a window's error is expected
 # Seas of one skewness but unlike higher moments read this much apart, as a share of it.
 _MODEL_SHARE = 0.1
+# What pooling leaves of the gusts, since the gains were learnt through them too; from simulation.
+_GUSTS_PER_DB = 0.07
 _SAME_SEA = 0.2  # change of height, beyond which the waves are others
 
 
@@ -115,7 +117,8 @@ def sea_skewness(
     own = _with_wavelengths(on_rows(windows.swh_m), skewness, sd, settings)
 
     mean, speckle_sd, length_km, swh_m = _pool(windows, ptr, ~assumed, calibration, settings)
-    sd = np.sqrt(speckle_sd**2 + shared_sd(swh_m) ** 2 + (_MODEL_SHARE * mean) ** 2)
+    model_sd = np.hypot(_MODEL_SHARE * mean, _GUSTS_PER_DB * windows.mottling_db)
+    sd = np.sqrt(speckle_sd**2 + shared_sd(swh_m) ** 2 + model_sd**2)
     given = measured & on_rows(sd <= limit / 2) & settings.derive.pool
     mean, sd, length_km, swh_m = (
         np.where(given, on_rows(values), np.nan) for values in (mean, sd, length_km, swh_m)

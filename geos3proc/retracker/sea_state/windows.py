@@ -1,9 +1,4 @@
-"""The long windows of a pass, and the third moment of each, before the PTR's is taken out.
-
-The windows also show how much the sea scatters along the track beyond what speckle explains. A
-footprint holds few wave groups, so its wave height is not quite that of the sea around it
-(De Carlo et al. 2023).
-"""
+"""The long windows of a pass, and the third moment of each, before the PTR's is taken out."""
 
 import numpy as np
 
@@ -15,17 +10,17 @@ from geos3proc.retracker.instrument import ptr_swh_m
 from geos3proc.retracker.sea_state.anchor import LowestSeas
 from geos3proc.retracker.sea_state.flags import Grades, standard_misfit
 from geos3proc.retracker.sea_state.heights import Routes, lookup_m
-from geos3proc.runs import Runs, ratio, running_median
+from geos3proc.retracker.sea_state.scatter import edge_distortion, extra_variance
+from geos3proc.runs import Runs, ratio
 from geos3proc.settings import Settings
 
 OVERLAP = 3
 """A window is three steps long, so each waveform is in three."""
 _SHORT_STEP_S = 2.5
 _AROUND = 7  # windows on either side, which stand for the sea around one
-_LEAST_SQUARES, _SCATTER_REACH = 20, 60  # windows; 400 km on either side is about one sea
+SCATTER_REACH = 60  # steps; 400 km on either side is about one sea
 _GROUP_LAG = 2  # steps, since neighbouring seconds share part of their footprint
 _GUST_SKEWNESS_PER_DB = 0.2  # the error in one second's λ_R, from simulation
-_FRONT = 20  # times the median square: a second difference that is a real change of sea
 
 
 class Windows:
@@ -58,44 +53,53 @@ class Windows:
         other = (info.status != 0) | grades.flags["not_ocean"] | grades.flags["uneven_surface"]
         self.stretches = Runs.of(info.segment[first], self.rows.sum(other) >= self.rows.lengths / 2)
 
-        mottling_db = np.nan_to_num(self.rows.mean(info.mottling_db))
-        gusts_sd = _GUST_SKEWNESS_PER_DB * mottling_db / np.sqrt(OVERLAP * self.seconds.clip(1))
-        variance = long.skewness_sd[first] ** 2 + gusts_sd**2
+        self.mottling_db = np.nan_to_num(self.rows.mean(info.mottling_db))
+        gusts_sd = _GUST_SKEWNESS_PER_DB * self.mottling_db
+        gusts_sd /= np.sqrt(OVERLAP * self.seconds.clip(1))
+        steps = Runs.of(self.stretches.index, self.usable)
+        distortion, count = steps.neighbour_sum(
+            np.column_stack([self.rows.mean(edge_distortion(fits)), np.ones(len(first))]), 1
+        ).T
+        variance = long.skewness_sd[first] ** 2 + np.maximum(gusts_sd, distortion / count) ** 2
         # Over longer steps the sea's own change hides any scatter beyond the speckle's.
         calibrated = calibration.response.source is not None
         self._shows_scatter = calibrated and self.seconds.max() <= _SHORT_STEP_S
-        self.raw_skewness_sd = np.sqrt(
-            variance * self._excess(self.raw_skewness, variance, OVERLAP)
-        )
+        extra = self._extra(np.where(self.usable, self.raw_skewness, np.nan), variance, OVERLAP)
+        self.raw_skewness_sd = np.sqrt(variance + extra)
         self.third_sd_m3 = np.hypot(self.raw_skewness_sd * self.raw_m**3, self.jitter_sd_m3)
 
-    def _excess(self, values: Floats, variance: Floats, lag: int) -> Floats:
+    def _extra(
+        self, values: Floats, variance: Floats, lag: int, scale: Floats | None = None
+    ) -> Floats:
         if not self._shows_scatter:
-            return np.ones(len(values))
-        return excess_ratio(np.where(self.usable, values, np.nan), variance, self.stretches, lag)
+            return np.zeros(len(values))
+        segments = Runs.of(self.segments.index[self.rows.starts])
+        return extra_variance(values, variance, segments, lag, SCATTER_REACH, scale)
 
-    def wave_group_scatter(self, routes: Routes, open_sea: Bools) -> Floats:
+    def wave_group_scatter(self, routes: Routes, kept: Bools) -> Floats:
         """For each row, the share by which its wave height scatters beyond its error.
 
         One part is the scatter of whole steps along the track. Where a step has several rows, the
-        other is theirs about its mean.
+        other is theirs within it.
         """
-        square_m2 = np.where(open_sea, equations.signed_square(routes.signed_m), np.nan)
-        row_variance_m4 = self.rows.mean(np.where(open_sea, routes.square_sd_m2**2, np.nan))
-        step_m2, count = self.rows.mean(square_m2), self.rows.sum(open_sea)
-        between = self._excess(step_m2, ratio(row_variance_m4, count), _GROUP_LAG) - 1
-        scatter_m4 = self.rows.sum(np.nan_to_num(square_m2 - self.rows.spread(step_m2)) ** 2)
-        squares = ratio(scatter_m4, row_variance_m4 * (count - 1))
-        within = _mean_around(squares, 2 / count.max(initial=1)) - 1
-        excess = ratio(between + within * (count - 1), count)
-
+        square_m2 = np.where(kept, equations.signed_square(routes.signed_m), np.nan)
+        variance_m4 = np.where(kept, routes.square_sd_m2**2, np.nan)
+        step_m2, count = self.rows.mean(square_m2), self.rows.sum(kept)
         # The relative error of a height is half that of its square.
-        relative = ratio(row_variance_m4, 4 * step_m2**2)
-        known = np.flatnonzero(np.isfinite(relative))
-        if not len(known):
-            return np.zeros(self.rows.size)
-        share = np.sqrt(excess[known] * running_median(relative[known], _SCATTER_REACH))
-        return np.interp(self.rows.index, known, share)
+        scale_m2 = 2 * np.maximum(step_m2, 0)
+        step_variance_m4 = ratio(self.rows.mean(variance_m4), count)
+        between = self.rows.spread(self._extra(step_m2, step_variance_m4, _GROUP_LAG, scale_m2))
+        rows = int(self.rows.lengths.max())
+        within = extra_variance(
+            square_m2,
+            variance_m4,
+            self.rows,
+            max(round(rows / 3), 1),
+            SCATTER_REACH * rows,
+            self.rows.spread(scale_m2),
+        )
+        share: Floats = np.sqrt(between + within)
+        return share
 
     def mean(self, values: Floats, reach: int) -> Floats:
         """For each window, the mean over the usable ones within reach in its own stretch."""
@@ -145,34 +149,3 @@ def _jitter(fits: ChosenFits, settings: Settings) -> tuple[Floats, Floats, Float
         np.where(realigned, 0, skewness),
         ~measured * tracker.jitter_skewness_sd,
     )
-
-
-def excess_ratio(values: Floats, variance: Floats, stretches: Runs, lag: int) -> Floats:
-    """How many times its stated variance a series scatters by, around each entry; at least 1.
-
-    Second differences leave out the sea's slow change. Values `lag` apart are independent. NaN is
-    left out.
-    """
-    early, middle, late = slice(-2 * lag), slice(lag, -lag), slice(2 * lag, None)
-    difference = values[early] - 2 * values[middle] + values[late]
-    difference[stretches.index[early] != stretches.index[late]] = np.nan
-    squares = np.full(len(values), np.nan)
-    squares[middle] = difference**2 / (variance[early] + 4 * variance[middle] + variance[late])
-    return _mean_around(squares, 4 * lag)
-
-
-def _mean_around(squares: Floats, variance: float) -> Floats:
-    """The mean of the known squares around each entry, which is 1 if they are as expected.
-
-    It is lowered by its standard error, for squares of this `variance`, so that chance seldom
-    widens an error bar. It is never below 1.
-    """
-    known = np.flatnonzero(np.isfinite(squares))
-    if len(known) < _LEAST_SQUARES:
-        return np.ones(len(squares))
-    capped = np.minimum(squares[known], _FRONT * running_median(squares[known], _SCATTER_REACH))
-    along = Runs.whole(len(known))
-    total, count = (along.neighbour_sum(x, _SCATTER_REACH) for x in (capped, np.ones(len(known))))
-    mean = np.maximum(total / count - np.sqrt(variance / count), 1)
-    everywhere: Floats = np.interp(np.arange(len(squares)), known, mean)
-    return everywhere

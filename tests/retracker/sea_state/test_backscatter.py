@@ -6,22 +6,24 @@ import pytest
 from scipy.special import i0
 
 import geos3proc
+from benchmarks.scoring import scored
 from geos3proc.geometry import antenna_decay_per_m
 from geos3proc.retracker.sea_state.backscatter import (
+    corrected_db,
+    mispointing_deg2,
     open_sea_wind_m_s,
     scale_warning,
-    sigma0_and_mispointing,
     wind_speed_m_s,
 )
 from geos3proc.settings import Options
-from tests.support import columns
+from tests.support import columns, flagged, rms
 
 JASON = Options().settings("jason").instrument
 
 
 def one_row(amplitude, decay_per_m, altitude_m=np.nan, scale_db=-7.0):
-    rows = (np.array([x], float) for x in (amplitude, decay_per_m, altitude_m, scale_db))
-    (sigma0_db,), (squared_deg2,) = sigma0_and_mispointing(*rows, JASON)
+    (squared_deg2,) = mispointing_deg2(np.array([decay_per_m]), np.array([altitude_m]), JASON)
+    (sigma0_db,) = corrected_db(np.array([amplitude], float), squared_deg2, JASON) + scale_db
     (wind_m_s,) = wind(sigma0_db, "jason", "Jason-1")
     return {"sigma0_db": sigma0_db, "mispointing_deg2": squared_deg2, "wind_speed_m_s": wind_m_s}
 
@@ -48,7 +50,7 @@ def test_the_plateau_of_browns_echo_gives_its_mispointing_and_sigma0(off_nadir_d
 def test_what_is_not_known_is_null():
     nominal = antenna_decay_per_m(JASON.beamwidth_deg, JASON.altitude_m)
     assert one_row(100, 1.1 * nominal)["mispointing_deg2"] < 0
-    assert np.isnan(list(one_row(100, 1.1 * nominal, scale_db=np.nan).values())).all()
+    assert np.isnan(one_row(100, 1.1 * nominal, scale_db=np.nan)["sigma0_db"])
     assert np.isnan(one_row(-1, 1.1 * nominal)["sigma0_db"])
     found = one_row(100, np.nan, altitude_m=1350e3)
     assert np.isnan(found["mispointing_deg2"])
@@ -110,3 +112,22 @@ def test_a_simulated_pass_off_nadir(reference):
 def test_the_measured_barents_sea(reference):
     (path,) = (reference / "cryosat2").glob("CS_OFFL_*.nc")
     assert 9.4 < backscatter_of(path)["sigma0_db"] < 10.1
+
+
+def test_sigma0_holds_over_uneven_sea_and_through_gusts(simulate):
+    scene = {"instrument": "jason", "frames": 1200, "noise_floor": 0.015, "sigma0_db": 12}
+    coast = scored(simulate("pass.parquet", surface="coast", patches=5, **scene).path)
+    uneven = coast["kept"] & flagged(coast, "uneven_surface")
+    assert np.median(np.abs(coast["sigma0_db"] - coast["true_sigma0_db"])[uneven]) < 0.4
+    gusty = scored(simulate("pass.parquet", gusts_db=0.5, **scene).path)
+    miss_db = np.abs(gusty["sigma0_db"] - gusty["true_sigma0_db"])
+    assert rms(miss_db) < 0.5
+    assert np.mean(miss_db < 2 * gusty["sigma0_sd_db"]) > 0.8
+
+
+def test_the_decay_is_that_of_the_passs_own_altitude(simulate):
+    scene = {"instrument": "jason", "frames": 400, "noise_floor": 0.015, "sigma0_db": 12}
+    low = simulate("pass.parquet", settings={"instrument.altitude_m": 1150e3}, **scene)
+    result = scored(low.path, settings={"fit.decay": "fixed"})
+    assert result["kept"].all()
+    assert abs(result["error_m"].mean()) < 0.1

@@ -7,7 +7,7 @@ import pytest
 import geos3proc
 from geos3proc.retracker.equations import energy_period_s
 from geos3proc.retracker.sea_state.anchor import LowestSeas
-from geos3proc.retracker.sea_state.windows import excess_ratio
+from geos3proc.retracker.sea_state.scatter import extra_variance
 from geos3proc.runs import Runs
 from tests.support import flagged, rms, waves
 
@@ -106,12 +106,12 @@ def test_the_energy_period_of_second_order_seas(swh_m, skewness, period_s):
 def test_scatter_beyond_the_stated_is_seen_through_a_changing_sea(true_ratio):
     values = np.random.default_rng(1).normal(0, true_ratio**0.5, 2000) + np.linspace(0, 90, 2000)
     values[1000:] += 50
-    found = excess_ratio(values, np.ones(2000), Runs.of(np.zeros(2000)), 1)
+    found = 1 + extra_variance(values, np.ones(2000), Runs.whole(2000), 1, 60)
     assert found.mean() == pytest.approx(true_ratio, rel=0.12)
 
 
 def test_scatter_is_that_of_the_sea_around():
     values = np.random.default_rng(1).normal(0, np.repeat([1, 3], 1000))
-    found = excess_ratio(values, np.ones(2000), Runs.whole(2000), 1)
+    found = 1 + extra_variance(values, np.ones(2000), Runs.whole(2000), 1, 60)
     assert found[:900].mean() < 1.1
     assert found[1100:].mean() == pytest.approx(9, rel=0.12)

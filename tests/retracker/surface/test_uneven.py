@@ -5,12 +5,11 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
 
-import geos3proc
 from benchmarks.scoring import distance_km, scored, share_far_out, surface_figures
 from geos3proc.retracker.model import backscatter_profile as profile
 from geos3proc.retracker.model.ptr import SINC2
 from geos3proc.retracker.model.tabulated import TabulatedShape
-from tests.support import columns, flagged, read_csv, waves
+from tests.support import flagged, waves
 
 SEA = {"instrument": "jason", "swh_m": (1, 4, 2), "skewness": 0.1, "noise_floor": 0.015}
 TARGETS = {
@@ -66,14 +65,6 @@ def test_one_bad_waveform_neither_spoils_nor_loses_the_rest(simulate, tmp_path):
     assert (result["quality"] >= 2).all()
     assert result["n_used"][15] == 19
     assert result["swh_m"][15] == pytest.approx(2, abs=0.15)
-
-
-def test_retrack_gives_no_range_that_a_patch_has_moved(simulate):
-    path = scene(simulate, "rain")
-    ranges = columns(geos3proc.retrack(geos3proc.debias(geos3proc.ingest(path))))
-    error_m = ranges["range_m"] - read_csv(path.with_suffix(".range.csv"))["mean_true_range_m"]
-    assert set(ranges["status"]) == {"ok", "uneven_surface"}
-    assert np.nanmax(np.abs(error_m) / ranges["range_sd_m"]) < 5
 
 
 def test_the_profiles_derivatives_agree_with_differences():
