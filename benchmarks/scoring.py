@@ -8,6 +8,11 @@ import numpy as np
 import geos3proc
 from benchmarks.common import columns, rms
 from geos3proc.arrays import Array
+from geos3proc.io.store.provenance import Provenance
+from geos3proc.retracker.recipes import recipe_for
+from geos3proc.stages.metadata import stored_calibration
+from geos3proc.stages.pipeline import stored_settings
+from geos3proc.stages.tables import fits_of
 
 Waves = dict[str, Array]
 HEIGHT_BANDS_M = ((0, 1.5), (1.5, 4), (4, 30))
@@ -17,6 +22,16 @@ DISTANCE_BANDS_KM = ((0, 2), (2, 4), (4, 7))
 def scored(path: Path, **choices: Any) -> Waves:
     """A pass's waves, with each average's mean of the truth file's columns under `true_`."""
     return with_truth(columns(geos3proc.run(path, **choices)), path)
+
+
+def scored_with_level(path: Path, **choices: Any) -> Waves:
+    """The same with the surface's height, which a simulated pass has no corrections to store."""
+    fits = geos3proc.fit(geos3proc.realign(geos3proc.debias(geos3proc.ingest(path, **choices))))
+    about = Provenance.of(fits)
+    settings, calibration = stored_settings(about), stored_calibration(about)
+    found = recipe_for(settings.instrument).derive(fits_of(fits), calibration, settings, "")
+    level = {name: getattr(found, name) for name in ("surface_height_m", "surface_height_sd_m")}
+    return with_truth(columns(geos3proc.derive(fits)) | level, path)
 
 
 def with_truth(waves: Waves, path: Path) -> Waves:

@@ -3,6 +3,7 @@ import os
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
+import numpy as np
 import pytest
 from click.testing import CliRunner
 
@@ -11,6 +12,23 @@ from geos3proc.cli import cli
 from tests.support import ROOT, Simulated
 
 gc.set_threshold(100_000)  # As in the program; each full collection walks every module.
+
+
+def pytest_addoption(parser):
+    parser.addoption("--seed-shift", type=int, default=0, help="Add this to every random seed.")
+
+
+def pytest_configure(config):
+    """The simulator's seeds and the tests' own all pass through `default_rng`."""
+    shift, unshifted = config.getoption("--seed-shift"), np.random.default_rng
+
+    def shifted(seed=None):
+        if not isinstance(seed, int | np.integer | list):
+            return unshifted(seed)
+        return unshifted([*seed[:-1], seed[-1] + shift] if np.ndim(seed) else seed + shift)
+
+    if shift:
+        np.random.default_rng = shifted
 
 
 @pytest.fixture(scope="session")

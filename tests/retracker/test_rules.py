@@ -1,6 +1,8 @@
 """What goes wrong without each rule and prior that no other test holds. All passes are simulated.
 
-Each docstring names the rules. The limits lie between what is reached with them and without them.
+Each docstring names the rules. A limit on a random figure lies at least three standard deviations
+from its mean over twelve seeds (`pytest --seed-shift N`), and short of what is reached without
+the rules.
 """
 
 from functools import cache
