@@ -368,9 +368,9 @@ def test_the_agencys_range_gives_its_measured_anomaly(
 
 def test_the_measured_barents_pass(reference):
     result = waves(next(reference.glob("cryosat2/CS_OFFL*.nc")))
-    assert np.mean((result["ssh_m"] + result["sea_state_bias_m"])[:110]) == pytest.approx(
-        9.6, abs=0.02
-    )
+    open_sea = result["first_frame"] <= 2200  # The geoid rises toward the coast beyond.
+    height_m = (result["ssh_m"] + result["sea_state_bias_m"])[open_sea]
+    assert height_m.mean() == pytest.approx(9.6, abs=0.02)
     assert np.isnan(result["sla_m"]).all()
 
 

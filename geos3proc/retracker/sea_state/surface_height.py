@@ -11,9 +11,7 @@ from geos3proc.retracker.sea_state.scatter import edge_distortion, extra_varianc
 from geos3proc.settings import Settings
 
 _GUSTS_PER_DB = 0.02  # the share of SWH_R by which mottling moves the epoch, from simulation
-_PER_SKEWNESS = (
-    0.08  # that by which a faint target does, for each unit that it adds to λ_R
-)
+_PER_SKEWNESS = 0.08  # that by which a faint target does, for each unit that it adds to λ_R
 _EPOCH_PER_WIDTH = 0.4  # by which wrong gains or a wrong PTR move it, for each metre of SWH_R
 _LAG_S, _REACH_S = 1.0, 60.0  # a footprint, and about one sea
 

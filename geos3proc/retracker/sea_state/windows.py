@@ -18,7 +18,7 @@ OVERLAP = 3
 """A window is three steps long, so each waveform is in three."""
 _SHORT_STEP_S = 2.5
 _AROUND = 7  # windows on either side, which stand for the sea around one
-SCATTER_REACH = 60  # steps; 400 km on either side is about one sea
+_SCATTER_REACH = 60  # steps; 400 km on either side is about one sea
 _GROUP_LAG = 2  # steps, since neighbouring seconds share part of their footprint
 _GUST_SKEWNESS_PER_DB = 0.2  # the error in one second's λ_R, from simulation
 
@@ -64,42 +64,23 @@ class Windows:
         # Over longer steps the sea's own change hides any scatter beyond the speckle's.
         calibrated = calibration.response.source is not None
         self._shows_scatter = calibrated and self.seconds.max() <= _SHORT_STEP_S
-        extra = self._extra(np.where(self.usable, self.raw_skewness, np.nan), variance, OVERLAP)
-        self.raw_skewness_sd = np.sqrt(variance + extra)
+        if self._shows_scatter:
+            usable = np.where(self.usable, self.raw_skewness, np.nan)
+            segments = Runs.of(info.segment[first])
+            variance += extra_variance(usable, variance, segments, OVERLAP, _SCATTER_REACH)
+        self.raw_skewness_sd = np.sqrt(variance)
         self.third_sd_m3 = np.hypot(self.raw_skewness_sd * self.raw_m**3, self.jitter_sd_m3)
 
-    def _extra(
-        self, values: Floats, variance: Floats, lag: int, scale: Floats | None = None
-    ) -> Floats:
-        if not self._shows_scatter:
-            return np.zeros(len(values))
-        segments = Runs.of(self.segments.index[self.rows.starts])
-        return extra_variance(values, variance, segments, lag, SCATTER_REACH, scale)
-
     def wave_group_scatter(self, routes: Routes, kept: Bools) -> Floats:
-        """For each row, the share by which its wave height scatters beyond its error.
-
-        One part is the scatter of whole steps along the track. Where a step has several rows, the
-        other is theirs within it.
-        """
+        """For each row, the share by which its wave height scatters beyond its error."""
+        if not self._shows_scatter:
+            return np.zeros(len(kept))
         square_m2 = np.where(kept, equations.signed_square(routes.signed_m), np.nan)
-        variance_m4 = np.where(kept, routes.square_sd_m2**2, np.nan)
-        step_m2, count = self.rows.mean(square_m2), self.rows.sum(kept)
         # The relative error of a height is half that of its square.
-        scale_m2 = 2 * np.maximum(step_m2, 0)
-        step_variance_m4 = ratio(self.rows.mean(variance_m4), count)
-        between = self.rows.spread(self._extra(step_m2, step_variance_m4, _GROUP_LAG, scale_m2))
-        rows = int(self.rows.lengths.max())
-        within = extra_variance(
-            square_m2,
-            variance_m4,
-            self.rows,
-            max(round(rows / 3), 1),
-            SCATTER_REACH * rows,
-            self.rows.spread(scale_m2),
-        )
-        share: Floats = np.sqrt(between + within)
-        return share
+        scale_m2 = self.rows.spread(2 * np.maximum(self.rows.mean(square_m2), 0))
+        lag, reach = self.rows.lengths.max() * np.array([_GROUP_LAG, _SCATTER_REACH])
+        variance_m4 = routes.square_sd_m2**2
+        return np.sqrt(extra_variance(square_m2, variance_m4, self.segments, lag, reach, scale_m2))
 
     def mean(self, values: Floats, reach: int) -> Floats:
         """For each window, the mean over the usable ones within reach in its own stretch."""

@@ -41,7 +41,7 @@ def scatter_sigmas(data: Normalised, edges: Floats, weighting: Weighting) -> Flo
     variance += 3 * noise.added_sd(data.peak) ** 2  # A value between two steps rounds both ways.
     squares = ratio(np.fmax(data.power_sd / data.peak, 0) ** 2, variance, 0)
 
-    gates = np.concatenate([within, ~within[:1]]) & (squares > 0)
+    gates = np.concatenate([within, ~within[:1]]) & np.isfinite(data.power_sd)
     degrees = np.maximum(data.count - 1, 0)
     count = np.vecdot(degrees, np.count_nonzero(gates, axis=-1))
     mean = ratio(np.vecdot(degrees, np.vecdot(squares, gates)), count, 0)

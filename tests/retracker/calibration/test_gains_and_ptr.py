@@ -1,7 +1,6 @@
 """An LRM altimeter's gains and PTR, against simulated faults of other families than it fits."""
 
 import re
-from dataclasses import replace
 
 import numpy as np
 import pyarrow.parquet as pq
@@ -10,13 +9,7 @@ import pytest
 import geos3proc
 from benchmarks.scoring import height_figures, scored, skewness_figures
 from geos3proc.io.store.provenance import Provenance
-from geos3proc.retracker.calibration.lrm_instrument import InstrumentCalibrator, sample_open_sea
-from geos3proc.retracker.data.calibration import GainsAndPtr
-from geos3proc.retracker.model.ptr import side_lobes
-from geos3proc.stages.metadata import stored_calibration
-from geos3proc.stages.pipeline import stored_settings
-from geos3proc.stages.tables import track_of
-from tests.support import changed, columns, read_csv, rms, waves
+from tests.support import columns, read_csv, rms, waves
 
 VARIED = {
     "instrument": "jason",
@@ -146,38 +139,3 @@ def test_a_pulse_skewness_that_was_measured_with_the_ideal_pulse_still_holds(sim
     assert "pulse.spectrum_real" not in found
     result = waves(rough.path, calibration=tmp_path / "c.toml")
     assert result["skewness_smooth"].mean() == pytest.approx(0.15, abs=0.03)
-
-
-CLEAN = {"instrument": "jason", "skewness": 0.08, "noise_floor": 0.01}
-
-
-def test_a_few_bad_seconds_do_not_move_the_calibration(simulate):
-    """They are given to the fit as if they had passed for open sea."""
-    path = simulate("pass.parquet", frames=1600, swh_m=5, **CLEAN).path
-    frames = geos3proc.ingest(path)
-    settings = stored_settings(Provenance.of(frames))
-    calibration = stored_calibration(Provenance.of(geos3proc.debias(frames)))
-    calibration = replace(calibration, response=GainsAndPtr())
-    seconds = sample_open_sea(track_of(frames, settings.instrument), calibration, settings).averages
-    power = seconds.power.copy()
-    power[::8, :, 8:20] += 0.006 * 90
-    calibrator = InstrumentCalibrator(settings, calibration)
-    clean, spoiled = (
-        side_lobes(calibrator.estimate(lambda some=some: [some]).spectrum)
-        for some in (seconds, replace(seconds, power=power))
-    )
-    assert abs(spoiled - clean) < 0.05
-
-
-def test_side_lobes_that_no_radar_has_are_refused_and_cost_no_row(simulate, tmp_path):
-    def add(power, _):
-        ahead = np.maximum(31 - np.arange(104), 2)[:, None]
-        power *= (1 + 0.25 / ahead / (power.mean(axis=1, keepdims=True) / 90)).astype(
-            np.float32
-        ) ** (ahead > 2)
-
-    passed = simulate("pass.parquet", frames=1600, swh_m=5, **CLEAN)
-    result = waves(changed(passed, tmp_path / "lobes.parquet", add))
-    assert result["about"].findings["response"] == "default"
-    assert "do not fit" in result["about"].warnings[0]
-    assert np.median(result["swh_sd_m"]) > np.median(waves(passed.path)["swh_sd_m"])

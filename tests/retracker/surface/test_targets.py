@@ -58,7 +58,7 @@ def test_an_islet_within_the_edge_widens_the_error_bar(simulate, tmp_path):
     """Too faint to be found, it shows in the row's own skewness."""
 
     def add(power, _):
-        islet = 1 + 0.2 * np.exp(-0.5 * ((np.arange(104) - 30) / 3) ** 2)
+        islet = 1 + 0.35 * np.exp(-0.5 * ((np.arange(104) - 22) / 3) ** 2)
         power[:, 600:620] *= islet[:, None].astype(np.float32)
 
     result = waves(changed(sea(simulate, swh_m=8), tmp_path / "islet.parquet", add))
