@@ -129,46 +129,15 @@ def simulate(
     >>> geos3proc.simulate("pass.bin", frames=6, swh_m=(2, 8))[1].name
     'pass.truth.csv'
     """
+    given = dict(locals())
     from geos3proc.simulator.flight import fly
     from geos3proc.simulator.output import write_flight
     from geos3proc.simulator.random_ocean import drawn_scene
     from geos3proc.simulator.scene import Scene
 
-    scene = Scene(
-        frames=frames,
-        swh_m=(swh_m,) if isinstance(swh_m, int | float) else tuple(swh_m),
-        skewness=(skewness,) if isinstance(skewness, int | float) else tuple(skewness),
-        change=change,
-        distribution=distribution,
-        surface=surface,
-        patches=patches,
-        seamounts=seamounts,
-        gusts_db=gusts_db,
-        wave_groups=wave_groups,
-        swell_level_m=swell_level_m,
-        fronts=fronts,
-        icebergs=icebergs,
-        islets=islets,
-        ships=ships,
-        shelter=shelter,
-        shore_rise_m=shore_rise_m,
-        sigma0_db=sigma0_db,
-        drift_m=drift_m,
-        gaps=gaps,
-        rounding_steps=rounding_steps,
-        noise_floor=noise_floor,
-        anomalies=anomalies,
-        anomaly_s=anomaly_s,
-        anomaly_m=anomaly_m,
-        wander_m=wander_m,
-        pulse=pulse,
-        gains=gains,
-        biases=biases,
-        low_rate=low_rate,
-        seed=seed,
-        instrument_seed=instrument_seed,
-        pass_id=pass_id,
-    )
+    for name in ("swh_m", "skewness"):
+        given[name] = (given[name],) if isinstance(given[name], int | float) else tuple(given[name])
+    scene = Scene(**{name: given[name] for name in given.keys() & Scene.__dataclass_fields__})
     options = gather_options(instrument=instrument, calibration=calibration, settings=settings)
     options.require_match(options.instrument, None)
     chosen = options.settings(None)
