@@ -1,13 +1,12 @@
 """Calibration from many passes."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple, Unpack
 
 from geos3proc.api.common import PathLike, ProcessingOptions, matches, warn_and_raise
 from geos3proc.errors import InputError, SettingsError, refuse_to_overwrite
 from geos3proc.io.user_options import gather_options, with_timing
-from geos3proc.settings import Options
 
 if TYPE_CHECKING:
     from geos3proc.archive.calibrate.inputs import Progress
@@ -30,6 +29,7 @@ def calibrate(
     calm: Iterable[tuple[PathLike, float]] = (),
     pulse_width: bool = False,
     timing: PathLike | None = None,
+    exclude: str | Sequence[str] = (),
     **choices: Unpack[ProcessingOptions],
 ) -> dict[str, Any]:
     """Calibrate an altimeter's gates, point target response and tracker from many passes.
@@ -47,6 +47,8 @@ def calibrate(
         Also measure the point target response's width on those calm seas.
     timing : path, optional
         A CSV or TOML file from which to take the gates' timing biases, in nanoseconds.
+    exclude : str or list of str
+        Patterns of the files and folders to pass over.
     **choices : optional
         The options of `run` from `instrument` on, such as `product` or `settings`.
 
@@ -64,9 +66,7 @@ def calibrate(
     """
     given = [paths] if isinstance(paths, str | Path) else paths
     inputs = [path for one in given for path in matches(one)]
-    done = write_calibration(
-        inputs, Path(output), calm, pulse_width, timing, gather_options(**choices)
-    )
+    done = write_calibration(inputs, Path(output), calm, pulse_width, timing, exclude, **choices)
     warn_and_raise(done.failures + done.warnings)
     if done.several_missions:
         return {calibration.mission: calibration.values for calibration in done.written}
@@ -79,20 +79,22 @@ def write_calibration(
     calm: Iterable[tuple[PathLike, float]],
     pulse_width: bool,
     timing: PathLike | None,
-    options: Options,
+    exclude: str | Sequence[str],
     progress: "Progress | None" = None,
+    **choices: Unpack[ProcessingOptions],
 ) -> CalibrationRun:
     """The work of `calibrate`. Not public."""
     from geos3proc.archive.calibrate import passes
     from geos3proc.archive.calibrate.inputs import CalmSegment, Inputs
     from geos3proc.archive.calibrate.output import write_calibrations
-    from geos3proc.archive.discovery import find_passes
+    from geos3proc.archive.discovery import BundleIndex, search
 
+    options = gather_options(**choices)
     options = options if timing is None else with_timing(options, Path(timing))
     segments = [CalmSegment.parse(*segment) for segment in calm]
     if pulse_width and not segments:
         raise SettingsError("--pulse-width needs a calm sea (--calm)")
-    paths = [path for path, _ in find_passes(inputs, options)]
+    paths = list(search(inputs, BundleIndex(None, options), exclude=exclude).passes)
     refuse_to_overwrite(output, paths + [segment.path for segment in segments])
 
     reader = Inputs(options, progress)

@@ -61,7 +61,7 @@ def ingest(path: PathLike, **choices: Unpack[ProcessingOptions]) -> pa.Table:
     >>> geos3proc.ingest(sea).num_rows
     200
     """
-    return _only_pass(Path(path), gather_options(**choices))
+    return pipeline.read_pass(Path(path), gather_options(**choices), alone=True)
 
 
 def debias(table: pa.Table, **choices: Unpack[ProcessingOptions]) -> pa.Table:
@@ -272,13 +272,12 @@ def run(
     elif output is not None or isinstance(path, Url) or _may_be_several(Path(path)):
         paths = _inputs([path])
     else:
-        stages = pipeline.stages_from(_only_pass(Path(path), options), options)
+        stages = pipeline.stages_from(pipeline.read_pass(Path(path), options, alone=True), options)
         return next(table for stage, table in stages if stage == "derive")
 
     from geos3proc.archive import batch
     from geos3proc.archive.jobs import Job
 
-    exclude = [exclude] if isinstance(exclude, str) else exclude
     workers = batch.Workers(jobs, in_this_process=jobs == 1)
     if output is None:
         with tempfile.TemporaryDirectory() as scratch:
@@ -353,14 +352,6 @@ def write(table: pa.Table, path: PathLike) -> None:
     200
     """
     files.write_table(table, file_to_write(path))
-
-
-def _only_pass(path: Path, options: Options) -> pa.Table:
-    """The frames of a pass that every calibration given must be for."""
-    frames = pipeline.read_pass(path, options)
-    provenance = Provenance.of(frames)
-    options.require_match(provenance.settings, provenance.mission)
-    return frames
 
 
 def _remaining_stages(table: pa.Table, options: Options) -> pa.Table:

@@ -81,18 +81,11 @@ class BundleIndex:
             return {}
 
 
-def find_passes(
-    inputs: Iterable[Path], options: Options, skip: Path | None = None, known: Container[str] = ()
-) -> Iterator[tuple[Path, Path]]:
-    """Each pass once, with its output folder relative to the root."""
-    yield from search(inputs, BundleIndex(None, options), skip, known).passes.items()
-
-
 def search(
     inputs: Iterable[Path],
     index: BundleIndex,
-    skip: Path | None,
-    known: Container[str],
+    skip: Path | None = None,
+    known: Container[str] = (),
     exclude: Sequence[str] = (),
 ) -> SearchResult:
     """Each pass once, and what was passed over.
@@ -132,6 +125,7 @@ def is_excluded(path: PurePath, patterns: Sequence[str], top: PurePath) -> bool:
     if not patterns:
         return False
     between = [part for part in (path, *path.parents) if len(part.parts) > len(top.parts)]
+    patterns = [patterns] if isinstance(patterns, str) else patterns
     patterns = [pattern for pattern in patterns if PurePath(pattern).parts]
     return any(part.match(pattern) for part in between for pattern in patterns)
 

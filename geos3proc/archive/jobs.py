@@ -322,10 +322,7 @@ def _first_table(needed: str, current: list[str], job: Job) -> pa.Table:
                 raise
             except InputError:
                 current.remove(earlier)  # Its footer is whole, but its data are not.
-    table = read_pass(job.path, job.options)
-    if job.alone:
-        provenance = Provenance.of(table)
-        job.options.require_match(provenance.settings, provenance.mission)
+    table = read_pass(job.path, job.options, alone=job.alone)
     if job.previous_input and not job.force and _holds_another_pass(job, table):
         raise InputError(
             f"{job.folder} holds the results of another pass, {job.previous_input}; run the "

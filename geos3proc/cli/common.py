@@ -2,9 +2,9 @@
 
 import os
 import sys
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any, NoReturn, TypeVar
 
 import click
 from click.shell_completion import CompletionItem
@@ -14,7 +14,6 @@ from geos3proc.io.locations import local_path
 
 Command = TypeVar("Command", bound=Callable[..., Any])
 Item = TypeVar("Item")
-Completer = Callable[[click.Context, click.Parameter, str], list[CompletionItem]]
 
 
 class _LocalPath(click.Path):
@@ -26,9 +25,34 @@ class _LocalPath(click.Path):
 PATH = _LocalPath(path_type=Path, readable=False)
 
 
-def complain(level: str, message: str) -> None:
-    """One line on standard error, whatever a file name holds."""
-    click.echo(f"geos3proc: {level}: {escaped(message)}", err=True)
+def option(usage: str, help: str, name: str = "", **how: Any) -> Callable[[Command], Command]:
+    """An option as the help spells it, such as "-o, --output FILE". `name` is its keyword.
+
+    A FILE, DIR or PATH is a local path, and `among` are the only values. One with no sign of a
+    value is a flag.
+    """
+    spellings, _, value = usage.replace(", ", ",").partition(" ")
+    if "among" in how:
+        how["type"] = click.Choice(list(how.pop("among")))
+    elif value in ("FILE", "DIR", "PATH"):
+        how.setdefault("type", PATH)
+    elif not (value or how.keys() & {"type", "default"}):
+        how["is_flag"] = True
+    names = filter(None, [*spellings.split(","), name])
+    return click.option(*names, metavar=value or None, help=help, show_default=True, **how)
+
+
+def complain(level: str, *messages: str, about: object = None) -> None:
+    """One line for each on standard error, whatever a file name holds."""
+    for message in messages:
+        line = message if about is None else f"{about}: {message}"
+        click.echo(f"geos3proc: {level}: {escaped(line)}", err=True)
+
+
+def finish(failures: Sequence[str]) -> NoReturn:
+    """End a command that went on past these failures."""
+    complain("error", *failures)
+    sys.exit(int(bool(failures)))
 
 
 def counted(count: int, noun: str, plural_ending: str = "s") -> str:
@@ -36,16 +60,18 @@ def counted(count: int, noun: str, plural_ending: str = "s") -> str:
     return f"1 {noun}" if count == 1 else f"{count} {noun}{plural_ending}"
 
 
-def _names(kind: str) -> Completer:
+def _name_or_file(flag: str, help: str) -> Callable[[Command], Command]:
+    """The option that takes one of `configs/`, or the user's own file."""
+
     def complete(
         _context: click.Context, _option: click.Parameter, typed: str
     ) -> list[CompletionItem]:
         from geos3proc.settings.files import built_in
 
-        names = [CompletionItem(name) for name in built_in(kind) if name.startswith(typed)]
+        names = [CompletionItem(name) for name in built_in(f"{flag}s") if name.startswith(typed)]
         return names or [CompletionItem(typed, type="file")]
 
-    return complete
+    return option(f"--{flag} NAME|FILE", help, type=local_path, shell_complete=complete)
 
 
 def _keys(_context: click.Context, _option: click.Parameter, typed: str) -> list[CompletionItem]:
@@ -65,68 +91,83 @@ def _pairs(
 
 
 _OPTIONS = {
-    "instrument": click.option(
-        "--instrument",
-        metavar="NAME|FILE",
-        shell_complete=_names("instruments"),
-        help="geos3, cryosat2, envisat, ers, jason, saral, seasat, sentinel3, sentinel6, swot, "
+    "box": option(
+        "--box W,S,E,N", "West, south, east and north edges in degrees; it may cross the date line."
+    ),
+    "start": option(
+        "--from WHEN",
+        "The first day, month or time (UTC), such as 1976-02-19 or 1976-02-19T12:30.",
+        name="start",
+    ),
+    "end": option("--to WHEN", "The last day, month or time; all of it is included.", name="end"),
+    "mission": option(
+        "--mission NAME",
+        "A satellite, such as Jason-3, in any letter case; or several, with commas.",
+    ),
+    "min_quality": option(
+        "--min-quality N",
+        "Leave out rows of lower quality: 2 is acceptable, 3 good.",
+        type=click.IntRange(0, 3),
+    ),
+    "no_overlap": option(
+        "--no-overlap",
+        "Of several versions of a stretch of track, take that in the folder named first, "
+        "or else that from the newest input file.",
+        callback=lambda _context, _option, given: given or None,
+    ),
+    "exclude": option(
+        "--exclude PATTERN",
+        "Pass over the files and folders that match, such as 'old' or '*_IPS_*'. May be repeated.",
+        multiple=True,
+    ),
+    "instrument": _name_or_file(
+        "instrument",
+        "geos3, cryosat2, envisat, ers, jason, saral, seasat, sentinel3, sentinel6, swot, "
         "or a TOML file. An agency's product does not need this.",
     ),
-    "calibration": click.option(
-        "--calibration",
-        type=PATH,
-        multiple=True,
-        metavar="FILE",
-        help="A file written by calibrate, or a CSV of gate biases or gains. May be repeated: "
+    "calibration": option(
+        "--calibration FILE",
+        "A file written by calibrate, or a CSV of gate biases or gains. May be repeated: "
         "each applies only to its own satellite.",
+        multiple=True,
     ),
-    "preset": click.option(
-        "--preset",
-        metavar="NAME|FILE",
-        shell_complete=_names("presets"),
-        help="default is the most accurate; paper follows Walsh (1979) to the letter.",
+    "preset": _name_or_file(
+        "preset", "default is the most accurate; paper follows Walsh (1979) to the letter."
     ),
-    "frames": click.option(
-        "--frames",
-        type=int,
-        metavar="N",
-        help="Waveforms to average for each row of results; on GEOS-3, frames of 3.2 s.  "
+    "frames": option(
+        "--frames N",
+        "Waveforms to average for each row of results; on GEOS-3, frames of 3.2 s.  "
         "[default: one second's worth; 3 on GEOS-3]",
+        type=int,
     ),
-    "layout": click.option(
-        "--layout",
-        type=PATH,
-        metavar="FILE",
-        help="For binary records of your own: a TOML description of them.",
+    "layout": option(
+        "--layout FILE", "For binary records of your own: a TOML description of them."
     ),
-    "product": click.option(
-        "--product",
-        metavar="NAME|FILE",
-        shell_complete=_names("products"),
-        help="For netCDF that is not recognised: the name of a built-in product, or a TOML file "
+    "product": _name_or_file(
+        "product",
+        "For netCDF that is not recognised: the name of a built-in product, or a TOML file "
         "that names its variables.",
     ),
-    "strict": click.option(
-        "--strict", is_flag=True, help="Refuse a damaged input, rather than use its good part."
-    ),
-    "config": click.option("--config", type=PATH, metavar="FILE", help="A TOML file of settings."),
-    "settings": click.option(
-        "--set",
-        "settings",
+    "strict": option("--strict", "Refuse a damaged input, rather than use its good part."),
+    "config": option("--config FILE", "A TOML file of settings."),
+    "settings": option(
+        "--set KEY=VALUE",
+        "One setting, such as fit.estimator=hybrid; `info FILE --all-settings` lists them. "
+        "May be repeated.",
+        name="settings",
         multiple=True,
-        metavar="KEY=VALUE",
         callback=_pairs,
         shell_complete=_keys,
-        help="One setting, such as fit.estimator=hybrid; `info FILE --all-settings` lists them. "
-        "May be repeated.",
     ),
 }
 PROCESSING = ("instrument", "calibration", "preset", "frames", "config", "settings")
 READING = ("layout", "product", "strict")
+SELECTION = ("box", "start", "end", "mission", "min_quality", "no_overlap")
+"""The keywords of `Selection.parse`, each None unless it is given."""
 
 
 def shared_options(*names: str) -> Callable[[Command], Command]:
-    """Give a command these options, as the keywords of `gather_options`."""
+    """Give a command these options. Most are keywords of `gather_options`."""
 
     def decorate(command: Command) -> Command:
         for name in reversed(_OPTIONS):
@@ -136,56 +177,18 @@ def shared_options(*names: str) -> Callable[[Command], Command]:
     return decorate
 
 
-_SELECTION_OPTIONS = (
-    click.option(
-        "--box",
-        metavar="W,S,E,N",
-        help="West, south, east and north edges in degrees; it may cross the date line.",
-    ),
-    click.option(
-        "--from",
-        "start",
-        metavar="WHEN",
-        help="The first day, month or time (UTC), such as 1976-02-19 or 1976-02-19T12:30.",
-    ),
-    click.option(
-        "--to", "end", metavar="WHEN", help="The last day, month or time; all of it is included."
-    ),
-    click.option(
-        "--mission",
-        metavar="NAME",
-        help="A satellite, such as Jason-3, in any letter case; or several, with commas.",
-    ),
-    click.option(
-        "--min-quality",
-        type=click.IntRange(0, 3),
-        metavar="N",
-        help="Leave out rows of lower quality: 2 is acceptable, 3 good.",
-    ),
-    click.option(
-        "--no-overlap",
-        is_flag=True,
-        callback=lambda _context, _option, given: given or None,
-        help="Of several versions of a stretch of track, take that in the folder named first, "
-        "or else that from the newest input file.",
-    ),
-)
-
-
-def selection_options(command: Command) -> Command:
-    """Give a command the keywords of `Selection.parse`, each None unless it is given."""
-    for option in reversed(_SELECTION_OPTIONS):
-        command = option(command)
-    return command
-
-
 def progress(items: Iterable[Item], label: str) -> Iterator[Item]:
-    """The items, counted on standard error if that is a terminal. The bar leaves no line."""
+    """The items, counted on standard error if that is a terminal."""
     if not sys.stderr.isatty():
         yield from items
         return
+    with progress_bar(iterable=items, desc=label) as bar:
+        yield from bar
+
+
+def progress_bar(**how: Any) -> Any:
+    """A bar that counts passes, and leaves no line."""
     from tqdm import tqdm
 
-    tqdm.monitor_interval = 0  # Its thread would be running if workers are forked.
-    with tqdm(items, label, leave=False, unit="pass") as bar:
-        yield from bar
+    tqdm.monitor_interval = 0  # Its thread would be running when workers are forked.
+    return tqdm(unit="pass", leave=False, **how)

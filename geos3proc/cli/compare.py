@@ -2,100 +2,77 @@
 
 import json
 import sys
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
 import click
 
-from geos3proc.cli.common import PATH, complain, progress, selection_options
+from geos3proc.cli.common import (
+    PATH,
+    SELECTION,
+    Command,
+    complain,
+    option,
+    progress,
+    shared_options,
+)
 from geos3proc.errors import SettingsError
 
 
-def _chosen(
-    _context: click.Context, option: click.Parameter, given: tuple[str, ...]
-) -> dict[str, str]:
-    split = [entry.partition("=") for entry in given]
-    if not all(name for _, _, name in split):
-        raise SettingsError(f"{option.opts[0]} takes {option.metavar}")
-    return {meaning.strip(): name.strip() for meaning, _, name in split}
+def _choices(usage: str, help: str, name: str) -> Callable[[Command], Command]:
+    """An option that may be repeated, whose pairs such as NAME=VALUE make a dictionary."""
+
+    def parse(_context: click.Context, _option: object, given: tuple[str, ...]) -> dict[str, str]:
+        split = [entry.partition("=") for entry in given]
+        if not all(value for _, _, value in split):
+            raise SettingsError(usage.replace(" ", " takes "))
+        return {key.strip(): value.strip() for key, _, value in split}
+
+    return option(usage, help, name, multiple=True, callback=parse)
 
 
 @click.command()
 @click.argument("tracks", metavar="TRACK...", nargs=-1, required=True, type=PATH)
-@click.option(
-    "--with",
-    "references",
-    type=PATH,
+@option(
+    "--with PATH",
+    "The reference: buoys, a model's grid or another track, as a file, a folder or a zip. "
+    "May be repeated.",
+    name="references",
     required=True,
     multiple=True,
-    metavar="PATH",
-    help="The reference: buoys, a model's grid or another track, as a file, a folder or a zip. "
-    "May be repeated.",
 )
-@click.option("--at", metavar="LAT,LON", help="The buoy's position, if its file has none.")
-@click.option(
-    "--km", metavar="KM", default=50.0, show_default=True, help="How far apart a pair may be."
+@option("--at LAT,LON", "The buoy's position, if its file has none.")
+@option("--km KM", "How far apart a pair may be.", default=50.0)
+@option("--minutes N", "How far apart in time a pair may be.", default=30.0)
+@option(
+    "-o, --output FILE", "Where to write the pairs, as .parquet or .csv.", default="pairs.parquet"
 )
-@click.option(
-    "--minutes",
-    metavar="N",
-    default=30.0,
-    show_default=True,
-    help="How far apart in time a pair may be.",
-)
-@click.option(
-    "-o",
-    "--output",
-    type=PATH,
-    default="pairs.parquet",
-    show_default=True,
-    metavar="FILE",
-    help="Where to write the pairs, as .parquet or .csv.",
-)
-@click.option("--plot", type=PATH, metavar="FILE", help="A scatter plot, as .png, .svg or .pdf.")
-@click.option("--json", "as_json", is_flag=True, help="Print the statistics as JSON.")
-@click.option(
-    "--scorecard", is_flag=True, help="Also score by wave height and by distance to the coast."
-)
-@selection_options
-@click.option(
-    "--column",
+@option("--plot FILE", "A scatter plot, as .png, .svg or .pdf.")
+@option("--json", "Print the statistics as JSON.", name="as_json")
+@option("--scorecard", "Also score by wave height and by distance to the coast.")
+@shared_options(*SELECTION)
+@_choices(
+    "--column WHAT=NAME",
+    "The track's column or variable for a quantity, such as swh_m=swh_smooth_m.",
     "columns",
-    multiple=True,
-    metavar="WHAT=NAME",
-    callback=_chosen,
-    help="The track's column or variable for a quantity, such as swh_m=swh_smooth_m.",
 )
-@click.option(
-    "--with-column",
+@_choices(
+    "--with-column WHAT=NAME",
+    "The reference's column or variable, such as swh_m=Hs.",
     "reference_columns",
-    multiple=True,
-    metavar="WHAT=NAME",
-    callback=_chosen,
-    help="The reference's column or variable, such as swh_m=Hs.",
 )
-@click.option(
-    "--with-select",
+@_choices(
+    "--with-select NAME=VALUE",
+    "Choose one ensemble member, depth or the like of the reference, such as number=0.",
     "reference_select",
-    multiple=True,
-    metavar="NAME=VALUE",
-    callback=_chosen,
-    help="Choose one ensemble member, depth or the like of the reference, such as number=0.",
 )
-@click.option(
-    "--with-zone",
-    "reference_zone",
-    metavar="ZONE",
-    help="The zone of a reference table's local times, such as Europe/Oslo or -05:00.",
+@option(
+    "--with-zone ZONE",
+    "The zone of a reference table's local times, such as Europe/Oslo or -05:00.",
+    name="reference_zone",
 )
-@click.option(
-    "--set",
-    "settings",
-    multiple=True,
-    metavar="KEY=VALUE",
-    callback=_chosen,
-    help="How to read a table, such as ingest.date_order=dmy.",
-)
+@_choices("--set KEY=VALUE", "How to read a table, such as ingest.date_order=dmy.", "settings")
 def compare(
     tracks: tuple[Path, ...],
     references: tuple[Path, ...],
@@ -116,13 +93,10 @@ def compare(
 
     request = CompareRequest(tracks, references, **options)
     comparison = request.run(progress)
-    for level, lines in (
-        ("note", () if comparison.all_failed else comparison.notes),
-        ("warning", comparison.warnings),
-        ("error", comparison.failures),
-    ):
-        for line in lines:
-            complain(level, line)
+    if not comparison.all_failed:
+        complain("note", *comparison.notes)
+    complain("warning", *comparison.warnings)
+    complain("error", *comparison.failures)
     if not comparison.all_failed:
         report = comparison.report(scorecard=scorecard)
         click.echo(json.dumps(comparison.statistics, indent=2) if as_json else report)

@@ -1,44 +1,35 @@
 """The `export` command."""
 
-import sys
 from pathlib import Path
 from typing import Any
 
 import click
 
-from geos3proc.cli.common import PATH, complain, progress, selection_options
+from geos3proc.cli.common import PATH, SELECTION, complain, finish, option, progress, shared_options
 from geos3proc.errors import refuse_to_overwrite
 
 
 @click.command()
 @click.argument("inputs", metavar="INPUT...", nargs=-1, required=True, type=PATH)
-@click.option(
-    "-o",
-    "--output",
-    type=PATH,
+@option(
+    "-o, --output FILE",
+    "A .csv, .csv.gz, .nc, .parquet or .geoparquet file; - is CSV on standard output.",
     required=True,
-    metavar="FILE",
-    help="A .csv, .csv.gz, .nc, .parquet or .geoparquet file; - is CSV on standard output.",
 )
-@click.option(
+@option(
     "--format",
-    "form",
-    type=click.Choice(["csv", "csv.gz", "netcdf", "parquet", "geoparquet"]),
-    help="The format, if the name's ending does not give it.",
+    "The format, if the name's ending does not give it.",
+    name="form",
+    among=["csv", "csv.gz", "netcdf", "parquet", "geoparquet"],
 )
-@selection_options
-@click.option(
-    "--columns",
-    multiple=True,
-    metavar="NAME,...",
-    help="Only these, in this order, such as time,latitude,longitude,swh_m. The name essential "
+@shared_options(*SELECTION)
+@option(
+    "--columns NAME,...",
+    "Only these, in this order, such as time,latitude,longitude,swh_m. The name essential "
     "stands for those that most users want.",
+    multiple=True,
 )
-@click.option(
-    "--ranges",
-    is_flag=True,
-    help="Export each waveform's range and sea level, which `run --ranges` writes.",
-)
+@option("--ranges", "Export each waveform's range and sea level, which `run --ranges` writes.")
 def export(
     inputs: tuple[Path, ...],
     output: Path,
@@ -66,8 +57,5 @@ def export(
         click.echo(f"{output}: {rows} rows")
     if rows == 0:
         complain("warning", archive.why_empty())
-    for warning in archive.warnings:
-        complain("warning", warning)
-    for failure in archive.failures:
-        complain("error", failure)
-    sys.exit(int(bool(archive.failures)))
+    complain("warning", *archive.warnings)
+    finish(archive.failures)

@@ -6,26 +6,22 @@ from typing import Any
 
 import click
 
-from geos3proc.cli.common import PATH, complain, progress, selection_options, shared_options
+from geos3proc.cli.common import (
+    PATH,
+    SELECTION,
+    complain,
+    option,
+    progress,
+    shared_options,
+)
 from geos3proc.errors import InputError
 
 
 @click.command()
 @click.argument("paths", metavar="FILE...", nargs=-1, required=True, type=PATH)
-@click.option("--all-settings", is_flag=True, help="List every setting, not only the unusual ones.")
-@selection_options
-@shared_options("instrument", "layout", "product", "config", "settings")
-def info(
-    paths: tuple[Path, ...],
-    all_settings: bool,
-    box: str | None,
-    start: str | None,
-    end: str | None,
-    mission: str | None,
-    min_quality: int | None,
-    no_overlap: bool | None,
-    **choices: Any,
-) -> None:
+@option("--all-settings", "List every setting, not only the unusual ones.")
+@shared_options(*SELECTION, "instrument", "layout", "product", "config", "settings")
+def info(paths: tuple[Path, ...], all_settings: bool, **choices: Any) -> None:
     """Describe an input, a result or an archive.
 
     FILE may be a pass, its output folder, any file that geos3proc wrote, or a reference for
@@ -37,7 +33,7 @@ def info(
     from geos3proc.analysis.select import Selection
     from geos3proc.io.user_options import gather_options
 
-    selection = Selection.parse(box, start, end, mission, min_quality, no_overlap)
+    selection = Selection.parse(**{name: choices.pop(name) for name in SELECTION})
     options, failed = gather_options(**choices), False
     # A selection is one question, however many folders it is put to.
     groups = [paths] if selection.narrows else [(path,) for path in paths]
@@ -50,7 +46,6 @@ def info(
         except InputError as error:
             listing, failures = "", [str(error)]
         click.echo(listing, nl=bool(listing))
-        for failure in failures:
-            complain("error", failure)
+        complain("error", *failures)
         failed |= bool(failures)
     sys.exit(int(failed))

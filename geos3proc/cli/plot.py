@@ -1,13 +1,12 @@
 """The `plot` command."""
 
-import sys
 from pathlib import Path
 from typing import Any
 
 import click
 
 from geos3proc.analysis.plots import FIGURES, FORMATS, MAP, MAP_QUANTITIES, draw, figures_for
-from geos3proc.cli.common import PATH, complain, progress, selection_options
+from geos3proc.cli.common import PATH, SELECTION, complain, finish, option, progress, shared_options
 from geos3proc.errors import InputError
 
 _LISTING = {
@@ -20,41 +19,31 @@ _LISTING = {
     epilog="Figures:\n\n\b\n" + "\n".join(f"{name:<12} {text}" for name, text in _LISTING.items())
 )
 @click.argument("folders", metavar="FOLDER...", nargs=-1, required=True, type=PATH)
-@click.option(
-    "-o",
-    "--output",
-    type=PATH,
-    metavar="FILE",
-    help="A .png, .svg or .pdf file; a folder for several figures.  [default: in FOLDER]",
+@option(
+    "-o, --output FILE",
+    "A .png, .svg or .pdf file; a folder for several figures.  [default: in FOLDER]",
 )
-@click.option(
-    "--figure",
-    "figures",
-    type=click.Choice(list(_LISTING)),
+@option(
+    "--figure NAME",
+    "Which to draw. May be repeated.  [default: overview; map for an archive]",
+    name="figures",
+    among=_LISTING,
     multiple=True,
-    metavar="NAME",
-    help="Which to draw. May be repeated.  [default: overview; map for an archive]",
 )
-@click.option(
+@option(
     "--format",
-    "form",
-    type=click.Choice(FORMATS),
+    "The format, where -o does not name a file.",
+    name="form",
+    among=FORMATS,
     default="png",
-    show_default=True,
-    help="The format, where -o does not name a file.",
 )
-@click.option(
+@option(
     "--quantity",
-    type=click.Choice(list(MAP_QUANTITIES)),
-    help="What the map's colours show; period is the energy period.  [default: swh]",
+    "What the map's colours show; period is the energy period.  [default: swh]",
+    among=MAP_QUANTITIES,
 )
-@click.option(
-    "--pairs",
-    type=PATH,
-    metavar="FILE",
-    help="A file of pairs from compare, whose buoys are marked on the map.",
-)
-@selection_options
+@option("--pairs FILE", "A file of pairs from compare, whose buoys are marked on the map.")
+@shared_options(*SELECTION)
 def plot(
     folders: tuple[Path, ...],
     output: Path | None,
@@ -73,8 +62,8 @@ def plot(
     inputs, every = PlotInputs(folders, map_options), "all" in figures
     is_of_use = figures_for(inputs.folder) if every and not inputs.is_archive else {}
     names = inputs.figures(list(is_of_use) if every else figures)
-    for warning in () if MAP in names else inputs.warnings():
-        complain("warning", warning)
+    if MAP not in names:
+        complain("warning", *inputs.warnings())
     output_is_folder = output is None or output.is_dir() or (every and not output.suffix)
     one_file = len(names) == 1 and not output_is_folder
     if len(names) > 1 and output and output.suffix.lower().lstrip(".") in FORMATS:
@@ -97,8 +86,5 @@ def plot(
                 complain("note", f"no {name} figure: {why}")
         if archive is not None:
             failures = archive.failures
-            for warning in archive.warnings:
-                complain("warning", warning)
-    for failure in failures:
-        complain("error", failure)
-    sys.exit(int(bool(failures)))
+            complain("warning", *archive.warnings)
+    finish(failures)

@@ -10,9 +10,17 @@ from typing import IO, TYPE_CHECKING, Any
 
 import click
 
-from geos3proc.cli.common import PATH, PROCESSING, READING, complain, counted, shared_options
+from geos3proc.cli.common import (
+    PROCESSING,
+    READING,
+    complain,
+    counted,
+    option,
+    progress_bar,
+    shared_options,
+)
 from geos3proc.errors import InputError
-from geos3proc.io.locations import Url, path_or_url
+from geos3proc.io.locations import Url, local_path, path_or_url
 
 if TYPE_CHECKING:
     from geos3proc.archive.batch import Plan
@@ -21,64 +29,46 @@ if TYPE_CHECKING:
 _STANDARD_INPUT = "-"
 
 
+class _LocalFile(click.File):
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
+        return super().convert(local_path(value), param, ctx)
+
+
 @click.command()
 @click.argument("inputs", metavar="INPUT...", nargs=-1, type=click.Path(readable=False))
-@click.option(
-    "-o",
-    "--output",
-    "root",
-    type=PATH,
+@option(
+    "-o, --output DIR",
+    "The results of NAME.nc go to DIR/NAME/. An input folder's subfolders are mirrored.",
+    name="root",
     default="out",
-    show_default=True,
-    metavar="DIR",
-    help="The results of NAME.nc go to DIR/NAME/. An input folder's subfolders are mirrored.",
 )
-@click.option(
-    "--files-from",
-    type=click.File("rb"),
-    metavar="FILE",
-    help="Read the inputs' names from FILE, one to a line or ended by NUL; - is standard input.",
+@option(
+    "--files-from FILE",
+    "Read the inputs' names from FILE, one to a line or ended by NUL; - is standard input.",
+    type=_LocalFile("rb"),
 )
-@click.option(
-    "--exclude",
-    multiple=True,
-    metavar="PATTERN",
-    help="Pass over the files and folders that match, such as 'old' or '*_IPS_*'. May be repeated.",
+@shared_options("exclude", *PROCESSING, *READING)
+@option(
+    "--keep", "Write every stage, or only waves.parquet.", among=["all", "final"], default="all"
 )
-@shared_options(*PROCESSING, *READING)
-@click.option(
-    "--keep",
-    type=click.Choice(["all", "final"]),
-    default="all",
-    show_default=True,
-    help="Write every stage, or only waves.parquet.",
-)
-@click.option(
-    "--ranges", is_flag=True, help="Also write the range to the sea surface, to ranges.parquet."
-)
-@click.option("--force", is_flag=True, help="Redo stages that are up to date.")
-@click.option(
-    "-j",
-    "--jobs",
-    "processes",
+@option("--ranges", "Also write the range to the sea surface, to ranges.parquet.")
+@option("--force", "Redo stages that are up to date.")
+@option(
+    "-j, --jobs N",
+    "Worker processes.  [default: the CPUs that may be used]",
+    name="processes",
     type=click.IntRange(1),
-    metavar="N",
-    help="Worker processes.  [default: the CPUs that may be used]",
 )
-@click.option(
-    "--timeout",
-    "timeout_s",
+@option(
+    "--timeout SECONDS",
+    "Fail a pass that takes this long (not on a cluster).",
+    name="timeout_s",
     type=float,
     default=3600,
-    show_default=True,
-    metavar="SECONDS",
-    help="Fail a pass that takes this long (not on a cluster).",
 )
-@click.option(
-    "--scheduler", metavar="ADDRESS", help="Run on this Dask cluster, which shares the file system."
-)
-@click.option("-q", "--quiet", is_flag=True, help="Print only warnings and errors.")
-@click.option("--json", "as_json", is_flag=True, help="Print the outcome as JSON.")
+@option("--scheduler ADDRESS", "Run on this Dask cluster, which shares the file system.")
+@option("-q, --quiet", "Print only warnings and errors.")
+@option("--json", "Print the outcome as JSON.", name="as_json")
 def run(
     inputs: tuple[str, ...],
     root: Path,
@@ -117,11 +107,9 @@ def run(
     plan = batch.plan(paths, template, exclude)
     jobs, workers = plan.jobs, batch.Workers(processes, timeout_s, scheduler)
     if errors := batch.calibration_errors(jobs, options, workers):
-        for line in errors:
-            complain("error", line)
+        complain("error", *errors)
         sys.exit(2)
-    for line in plan.unread_data_warnings():
-        complain("warning", line)
+    complain("warning", *plan.unread_data_warnings())
     if not jobs:
         complain("warning", batch.no_passes_in(paths))
 
@@ -142,8 +130,7 @@ def run(
             complain("error", str(error))
             summary_failed = True
 
-    for line in summary.warnings:
-        complain("warning", line)
+    complain("warning", *summary.warnings)
     if as_json or not quiet:
         _print_totals(plan, summary.rows, as_json=as_json)
     if summary_failed or any(row["state"] == "failed" for row in summary.rows):
@@ -193,21 +180,16 @@ def _paths_in_list(data: bytes) -> list[str]:
 
 
 @contextlib.contextmanager
-def _progress(
-    total: int, quiet: bool
-) -> Iterator[Callable[[], contextlib.AbstractContextManager[object]]]:
+def _progress(total: int, quiet: bool) -> Iterator[Callable[[], Any]]:
     """Gives a context in which to print each result, which moves a bar if there is a terminal."""
     if quiet or total < 2 or not sys.stderr.isatty():
         yield contextlib.nullcontext
         return
-    from tqdm import tqdm
+    with progress_bar(total=total) as bar:
 
-    tqdm.monitor_interval = 0  # Its thread would be running when workers are forked.
-    with tqdm(total=total, unit="pass", leave=False) as bar:
-
-        def step() -> contextlib.AbstractContextManager[object]:
+        def step() -> Any:
             bar.update()
-            return tqdm.external_write_mode()
+            return bar.external_write_mode()
 
         yield step
 
@@ -221,11 +203,9 @@ def _print_result(job: "Job", result: "JobResult", *, quiet: bool, as_json: bool
         return
     if result.state == "current" and (quiet or not job.alone):
         if not job.had_no_range:  # The warning is new, though nothing was written.
-            for warning in result.warnings:
-                complain("warning", f"{job.given}: {warning}")
+            complain("warning", *result.warnings, about=job.given)
         return
-    for warning in result_warnings(job, result, serious_only=quiet):
-        complain("warning", f"{job.given}: {warning}")
+    complain("warning", *result_warnings(job, result, serious_only=quiet), about=job.given)
     if quiet or as_json:
         return
     if job.alone:

@@ -5,13 +5,7 @@ from typing import Any
 
 import click
 
-from geos3proc.cli.common import (
-    PATH,
-    PROCESSING,
-    READING,
-    complain,
-    shared_options,
-)
+from geos3proc.cli.common import PATH, PROCESSING, READING, complain, option, shared_options
 from geos3proc.errors import refuse_to_overwrite
 
 _HELP = {
@@ -49,29 +43,24 @@ def _run_stage(stage: str, path: Path, output: Path | None, choices: dict[str, A
         output = (output or default) / FILE_NAMES[stage]
     refuse_to_overwrite(output, [path])
     if stage == "ingest":
-        table, already_said = pipeline.read_pass(path, options), []
-        provenance = Provenance.of(table)
-        options.require_match(provenance.settings, provenance.mission)
+        table, already_said = pipeline.read_pass(path, options, alone=True), []
     else:
         with blaming(path):
             before = read_table(path)
             table = pipeline.apply_stage(stage, before, options)
-        provenance, earlier = Provenance.of(table), Provenance.of(before)
+        earlier = Provenance.of(before)
         already_said = earlier.notes + earlier.warnings
     write_table(table, output)
 
+    provenance = Provenance.of(table)
     if stage in ("ingest", "derive"):
         warnings = report.warnings(provenance)
     else:
         warnings = [warning for warning in provenance.warnings if warning not in already_said]
-    for warning in warnings:
-        complain("warning", f"{path}: {warning}")
-    for note in provenance.notes:
-        if note not in already_said:
-            complain("note", f"{path}: {note}")
+    complain("warning", *warnings, about=path)
+    complain("note", *(note for note in provenance.notes if note not in already_said), about=path)
     if output.name == FILE_NAMES[stage]:
-        for line in stale_results(output.parent):
-            complain("warning", f"{output.parent}: {line}")
+        complain("warning", *stale_results(output.parent), about=output.parent)
     if stage == "derive":
         click.echo(report.pass_report(provenance))
     click.echo(output)
@@ -83,9 +72,7 @@ def _command(stage: str) -> click.Command:
 
     @click.command(stage, help=_HELP[stage] + ("" if first else f"\n\n{_OVERRIDES}"))
     @click.argument("path", metavar="INPUT", type=PATH)
-    @click.option(
-        "-o", "--output", type=PATH, metavar="FILE", help=f"Where to write.  [default: {default}]"
-    )
+    @option("-o, --output FILE", f"Where to write.  [default: {default}]")
     @shared_options(*PROCESSING, *(READING if first else ()))
     def command(path: Path, output: Path | None, **choices: Any) -> None:
         _run_stage(stage, path, output, choices)

@@ -34,12 +34,16 @@ _quietly = np.errstate(invalid="ignore", over="ignore")
 
 
 @_quietly
-def read_pass(path: Path, options: Options) -> pa.Table:
-    """The `ingest` stage, with any error naming the file."""
+def read_pass(path: Path, options: Options, *, alone: bool = False) -> pa.Table:
+    """The `ingest` stage. Errors name the file. A pass `alone` must suit every calibration."""
     with blaming(path):
         path = only_pass(path, options)
     with blaming(path):
-        return ingest(path, options)
+        frames = ingest(path, options)
+    if alone:
+        about = Provenance.of(frames)
+        options.require_match(about.settings, about.mission)
+    return frames
 
 
 def checked_provenance(table: pa.Table, stage: str, purpose: str) -> Provenance:

@@ -59,6 +59,16 @@ def test_exclude_matches_files_folders_and_members(put, command):
     assert set(geos3proc.run("old/in", exclude="[!e]*.*")["source"].to_pylist()) == {"e.bin"}
 
 
+def test_calibrate_takes_exclude_too(command):
+    Path("in/old").mkdir(parents=True)
+    Path("in/old/cut.bin").write_bytes(b"G3FR")
+    geos3proc.simulate("in/sea.parquet", instrument="jason", frames=600, gains=True)
+    assert "cut.bin" in command("calibrate", "in", "-o", "c.toml", status=1).stderr
+    assert not command("calibrate", "in", "-o", "c.toml", "--exclude", "old").stderr
+    with pytest.raises(geos3proc.InputError, match=r"cut\.bin"):
+        geos3proc.calibrate("in", "c.toml", exclude="sea.*")
+
+
 def test_a_file_system_without_locks_works_with_one_warning(put, command, monkeypatch):
     def flock(*_):
         raise OSError(errno.ENOSYS, os.strerror(errno.ENOSYS))

@@ -182,7 +182,13 @@ def test_no_link_leads_outside_the_output_folder(site, command):
 def test_a_url_is_refused_as_anything_but_an_input_of_run(site, command):
     with http_server(site) as served:
         url = f"{served.url}/x.csv".replace("://", f"://{USER}:s3cr@")
-        for words in (("run", "site", "-o", url), ("export", "site", "-o", url), ("info", url)):
+        flags = ("-o", "--files-from", "--instrument", "--product", "--preset")
+        for words in (
+            *(("run", "site", flag, url) for flag in flags),
+            ("calibrate", "site", "-o", "c.toml", "--calm", url, 1),
+            ("export", "site", "-o", url),
+            ("info", url),
+        ):
             said = command(*words, status=2).stderr
             assert said.startswith(f"geos3proc: error: {served.url}/x.csv: is an address")
         for output in (url, Path(url)):
