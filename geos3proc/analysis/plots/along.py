@@ -1,6 +1,7 @@
 """A pass's rows on the time axis, and the panel of wave heights that two figures share."""
 
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -31,8 +32,12 @@ class AlongTrack:
         self.end_s = float(np.nanmax(self.x) + margin_s) or 1.0
         self.crowded = len(self.x) > _MANY_ROWS
 
+    def column(self, name: str) -> Array:
+        """A column of the waves."""
+        return self.folder.column("derive", name)
+
     def __getitem__(self, name: str) -> Floats:
-        return self.line(self.folder.column("derive", name))
+        return self.line(self.column(name))
 
     def line(self, values: Floats, rows: Bools | bool = True) -> Floats:
         """The values of the kept ones among these rows, to go with `line_x`."""
@@ -49,31 +54,27 @@ class AlongTrack:
 
     @cached_property
     def _flags(self) -> tuple[Array, Array]:
-        return np.unique(self.folder.column("derive", "flags"), return_inverse=True)
+        return np.unique(self.column("flags"), return_inverse=True)
 
-    def dots(self, axes: Axes, values: Floats, label: str) -> None:
+    def plot(self, axes: Axes, y: Floats, style: str, **how: Any) -> None:
+        """Points that go with `line_x`."""
+        axes.plot(self.line_x, y, style, rasterized=self.crowded, **how)
+
+    def dots(self, axes: Axes, column: str) -> None:
         """A dot for each kept row, those over an uneven surface told apart."""
+        values, size = self.column(column), 1.5 if self.crowded else 3
         uneven = self.flagged("uneven_surface")
         for rows, name, marker, colour in (
-            (~uneven, label, ".", BLUE),
+            (~uneven, "each average", ".", BLUE),
             (uneven, "uneven surface", "D", PURPLE),
         ):
             if np.isfinite(values[rows & self.kept]).any():
-                axes.plot(
-                    self.line_x,
-                    self.line(values, rows),
-                    marker,
-                    ms=1.5 if self.crowded else 3,
-                    color=colour,
-                    label=name,
-                    rasterized=self.crowded,
-                )
+                self.plot(axes, self.line(values, rows), marker, ms=size, color=colour, label=name)
 
     def beneath(self, axes: Axes, name: str, label: str) -> None:
         """One of the product's own columns, under ours. Older results have none."""
         if self.folder.stores("derive", name) and self.has(name):
-            (line,) = axes.plot(self.line_x, self[name], ".-", color=ORANGE, label=label)
-            line.set(ms=2, lw=0.7, zorder=0.9, rasterized=self.crowded)
+            self.plot(axes, self[name], ".-", color=ORANGE, label=label, ms=2, lw=0.7, zorder=0.9)
 
     def mark(self, axes: Axes, rows: Bools, label: str, colour: str, marker: str = "|") -> None:
         """Ticks along the foot of a panel."""
@@ -129,7 +130,7 @@ def wave_heights(axes: Axes, along: AlongTrack) -> None:
     axes.set(title="Wave height", ylabel="SWH (m)")
     if along.kept.any():
         along.band(axes, np.maximum(swh_m - sd_m, 0), swh_m + sd_m, BLUE, "± 1 s.d.")
-        along.dots(axes, along.folder.column("derive", "swh_m"), "each average")
+        along.dots(axes, "swh_m")
         axes.plot(along.line_x, along["swh_smooth_m"], color="black", label="smoothed")
         along.beneath(axes, "agency_swh_m", "agency")
         from_zero(axes)

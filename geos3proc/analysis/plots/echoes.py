@@ -11,7 +11,7 @@ from geos3proc.analysis.plots.along import AlongTrack, legend_above, wave_height
 from geos3proc.analysis.plots.canvas import RED, PassFolder
 from geos3proc.arrays import Floats
 from geos3proc.geometry import RANGE_M_PER_NS
-from geos3proc.io.store.convert import to_numpy, to_ragged
+from geos3proc.io.store.convert import to_ragged
 from geos3proc.retracker.data.realigned import Surface
 from geos3proc.retracker.data.track import Track
 from geos3proc.retracker.instrument import fitted_gates
@@ -36,7 +36,7 @@ def echoes(folder: PassFolder) -> Figure:
     _draw_image(panels[0], image, along, _edge_gate(folder))
     wave_heights(panels[1], along)
     if along.has("sigma0_db"):
-        along.dots(panels[2], folder.column("derive", "sigma0_db"), "each average")
+        along.dots(panels[2], "sigma0_db")
         panels[2].set(title="Backscatter", ylabel="σ⁰ (dB)")
     panels[-1].set_xlabel(folder.seconds_label)
     return figure
@@ -50,16 +50,8 @@ def _draw_image(axes: Axes, image: Floats, along: AlongTrack, edge_gate: Floats)
         shown, bar_axes, extend="max", label="power, relative to each echo's plateau"
     )
     if along.kept.any():
-        axes.plot(
-            along.line_x,
-            along.line(edge_gate),
-            ".-",
-            lw=0.7,
-            ms=1 if along.crowded else 3,
-            color=RED,
-            label="fitted edge (mean sea level)",
-            rasterized=along.crowded,
-        )
+        size, label = 1 if along.crowded else 3, "fitted edge (mean sea level)"
+        along.plot(axes, along.line(edge_gate), ".-", lw=0.7, ms=size, color=RED, label=label)
     axes.set(title="Echoes before realignment", ylabel="gate", ylim=extent[2:])
     axes.grid(False)
     legend_above(axes)
@@ -78,9 +70,8 @@ def _image(track: Track, along: AlongTrack, instrument: Instrument) -> Floats:
     plateau = np.maximum(np.quantile(fitted, _PLATEAU, axis=0), fitted.mean(axis=0))
     power = ratio(power, plateau)
 
-    start_s = along.folder.seconds(to_numpy(along.folder.table("debias")["time"]), track.time_s)[
-        runs.starts
-    ]
+    time = along.folder.column("debias", "time")
+    start_s = along.folder.seconds(time, track.time_s)[runs.starts]
     start_s = start_s - instrument.waveform_interval_s / 2
     order = np.argsort(start_s)
     start_s, length_s = start_s[order], runs.sum(track.duration_s)[order]

@@ -57,9 +57,7 @@ def overview(folder: PassFolder) -> Figure:
 
     echo, echo_words = typical_echo(folder)
     heights = {"fit": 2, "residual": 1} if echo else {}
-    if np.isfinite(
-        folder.column("derive", "latitude") + folder.column("derive", "longitude")
-    ).any():
+    if np.isfinite(along.column("latitude") + along.column("longitude")).any():
         heights["track"] = max(len(painters) - 2, 2)
     figure = folder.figure("sea state", 12, 2.5 + 1.4 * max(len(painters), len(heights)))
     columns = figure.add_gridspec(1, 2, width_ratios=(2, 1) if heights else (1, 1e-3))
@@ -91,7 +89,7 @@ def _stacked(figure: Figure, place: SubplotSpec, heights: dict[str, int]) -> dic
 
 
 def _wind(axes: Axes, along: AlongTrack) -> None:
-    along.dots(axes, along.folder.column("derive", "wind_speed_m_s"), "each average")
+    along.dots(axes, "wind_speed_m_s")
     along.beneath(axes, "agency_wind_speed_m_s", "agency")
     axes.set(title="Wind speed at 10 m", ylabel="speed (m/s)")
     if len(axes.lines) > 1:
@@ -105,7 +103,7 @@ def _sea_level(axes: Axes, along: AlongTrack) -> None:
         along.beneath(axes, "agency_sla_m", "agency")
     else:
         name, title, label = "ssh_m", "Sea surface height above WGS84", "height (m)"
-    along.dots(axes, along.folder.column("derive", name), "each average")
+    along.dots(axes, name)
     axes.set(title=title, ylabel=label)
     if len(axes.lines) > 1:
         legend_above(axes)
@@ -113,7 +111,7 @@ def _sea_level(axes: Axes, along: AlongTrack) -> None:
 
 def _place_axis(axes: Axes, along: AlongTrack) -> None:
     """Below the time, the latitude then; or the distance flown, if there are no positions."""
-    latitude = along.folder.column("derive", "latitude")
+    latitude = along.column("latitude")
     known = np.isfinite(latitude + along.x)
     if not known.any():
         speed_km_s = ground_speed_km_s(along.folder.settings.instrument.altitude_m)
@@ -175,16 +173,14 @@ def typical_echo(folder: PassFolder) -> tuple[FittedWaveform | None, str]:
 
 
 def _track(axes: Axes, along: AlongTrack) -> None:
-    latitude, longitude = (
-        along.folder.column("derive", name) for name in ("latitude", "longitude")
-    )
+    latitude, longitude = along.column("latitude"), along.column("longitude")
     known = np.isfinite(latitude + longitude)
     axes.set_title("Ground track" + "; × rejected" * (not along.kept.all()))
     chart, kept = chart_around(latitude[known], longitude[known], (0.9, 0.9)), along.kept[known]
     x, y = chart.project(latitude[known], longitude[known])
     axes.plot(x[~kept], y[~kept], "x", color=RED, mew=0.6, zorder=2)
     if kept.any():
-        swh_m = along.folder.column("derive", "swh_smooth_m")[known][kept]
+        swh_m = along.column("swh_smooth_m")[known][kept]
         dots = axes.scatter(x[kept], y[kept], 12, swh_m, linewidths=0, zorder=3)
         axes.figure.colorbar(dots, axes.inset_axes((1.03, 0, 0.04, 1)), label="smoothed SWH (m)")
     chart.draw(axes)

@@ -94,7 +94,7 @@ def _model_period_label(along: AlongTrack) -> str:
 
 def _curve(axes: Axes, along: AlongTrack, name: str) -> None:
     # With dots, or a row between two gaps would not show.
-    axes.plot(along.line_x, along[name], ".-", ms=2, color=GREEN, rasterized=along.crowded)
+    along.plot(axes, along[name], ".-", ms=2, color=GREEN)
 
 
 def _with_error(axes: Axes, along: AlongTrack, name: str, sd_name: str) -> None:
