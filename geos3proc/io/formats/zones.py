@@ -12,37 +12,27 @@ from geos3proc.io.formats.text import split
 from geos3proc.io.formats.times import NOT_A_TIME, stated_units
 
 # AST, BST, CST and IST each name several zones, and so are left for the user to settle.
-_HOURS_AHEAD = {
-    "utc": 0,
-    "gmt": 0,
-    "ut": 0,
-    "z": 0,
-    "wet": 0,
-    "cet": 1,
-    "cest": 2,
-    "eet": 2,
-    "eest": 3,
-    "est": -5,
-    "edt": -4,
-    "cdt": -5,
-    "mst": -7,
-    "mdt": -6,
-    "pst": -8,
-    "pdt": -7,
-    "hst": -10,
-    "akst": -9,
-    "akdt": -8,
-    "jst": 9,
-    "kst": 9,
-    "awst": 8,
-    "acst": 9.5,
-    "aest": 10,
-    "aedt": 11,
-    "nzst": 12,
-    "nzdt": 13,
-    "mez": 1,
-    "mesz": 2,
+_NAMES_BY_HOURS_AHEAD = {
+    -10: "hst",
+    -9: "akst",
+    -8: "pst akdt",
+    -7: "mst pdt",
+    -6: "mdt",
+    -5: "est cdt",
+    -4: "edt",
+    0: "utc gmt ut z wet",
+    1: "cet mez",
+    2: "cest eet mesz",
+    3: "eest",
+    8: "awst",
+    9: "jst kst",
+    9.5: "acst",
+    10: "aest",
+    11: "aedt",
+    12: "nzst",
+    13: "nzdt",
 }
+_HOURS_AHEAD = {name: h for h, names in _NAMES_BY_HOURS_AHEAD.items() for name in names.split()}
 _OFFSET = re.compile(
     r"(?:utc|gmt)?(?P<sign>[-+]?)(?P<hours>\d\d(?=\d\d$)|\d\d?(?:\.\d+)?(?!\d))"
     r":?(?P<minutes>[0-5]\d)?(:00)?"

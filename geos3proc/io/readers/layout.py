@@ -77,16 +77,10 @@ class _Document:
     time: dict[str, Any] = field(default_factory=dict)
 
 
-@dataclass(frozen=True)
-class Layout:
-    """A checked description."""
+@dataclass(frozen=True, kw_only=True)
+class Layout(_Document):
+    """A checked description, whose `fields` and parts of the `time` are each a `Field`."""
 
-    instrument: str | None
-    skip_bytes: int
-    record_bytes: int
-    byte_order: Literal["big", "little"]
-    fields: dict[str, Field]
-    time_parts: dict[str, Field]
     epoch: np.datetime64 | None
 
 
@@ -105,20 +99,12 @@ def parse_layout(text: str, origin: str) -> Layout:
 
     fields = described("fields", document.fields, _FIELDS)
     parts = described("time", document.time, _CALENDAR_PARTS + _COUNTED_PARTS)
-    problem = _problem(document, fields, parts, epoch)
-    if problem:
+    if problem := _problem(document, fields, parts, epoch):
         raise SettingsError(f"{origin}: {problem}")
     if isinstance(epoch, datetime.datetime) and epoch.tzinfo:
         epoch = epoch.astimezone(datetime.UTC).replace(tzinfo=None)
-    return Layout(
-        document.instrument or None,
-        document.skip_bytes,
-        document.record_bytes,
-        document.byte_order,
-        fields,
-        parts,
-        None if epoch is None else np.datetime64(epoch, "us"),
-    )
+    checked: dict[str, Any] = vars(document) | {"fields": fields, "time": parts}
+    return Layout(**checked, epoch=None if epoch is None else np.datetime64(epoch, "us"))
 
 
 def _problem(
@@ -153,7 +139,7 @@ def _problem(
 def read_layout(data: bytes, options: Options) -> Frames:
     """The records that the layout in the options describes."""
     layout = parse_layout(options.ingest.layout, "ingest.layout")
-    instrument = options.settings(layout.instrument).instrument
+    instrument = options.settings(layout.instrument or None).instrument
     count, spare = divmod(len(data) - layout.skip_bytes, layout.record_bytes)
     if count < 1:
         raise InputError(
@@ -209,7 +195,7 @@ def read_layout(data: bytes, options: Options) -> Frames:
     one_frame_each = pulses * n_averaged <= instrument.waveforms_per_frame
     return Frames(
         kind="binary records, by a layout",
-        instrument=layout.instrument,
+        instrument=layout.instrument or None,
         gates=np.ascontiguousarray(gates.reshape(-1, instrument.gates).T, np.float32),
         time=time,
         pass_id=whole("pass_id"),
@@ -263,9 +249,7 @@ def _check_order(values: Floats, place: Field, instrument: Instrument) -> None:
 
 
 def _times(records: Array, layout: Layout) -> Array | None:
-    parts = {
-        name: _decoded(records, place, layout)[:, 0] for name, place in layout.time_parts.items()
-    }
+    parts = {name: _decoded(records, place, layout)[:, 0] for name, place in layout.time.items()}
     if not parts:
         return None
     start: Array | np.datetime64 | None = layout.epoch
