@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 import pyarrow as pa
 
+from geos3proc.analysis.export.netcdf import BOUNDS_ATTRIBUTES
 from geos3proc.analysis.export.rows import Coverage
 from geos3proc.analysis.export.text import csv_batches, csv_header
 from geos3proc.analysis.listing import summary_lines
@@ -17,13 +18,13 @@ from geos3proc.io.formats.netcdf import NETCDF_LOCK, open_on_disk
 from geos3proc.io.formats.packed import open_file
 from geos3proc.io.store.columns import EXPORTED
 from geos3proc.io.store.convert import to_numpy
-from geos3proc.io.store.files import blaming, last_failure, open_parquet, read_table
+from geos3proc.io.store.files import any_metadata, blaming, last_failure, open_parquet, read_table
 from geos3proc.io.store.provenance import (
     EXPORT_STAGE,
     FILE_NAMES,
-    METADATA_KEY,
     PAIRS_STAGE,
     Provenance,
+    any_record,
     printable,
     stored_record,
 )
@@ -37,14 +38,15 @@ from geos3proc.stages.ingest import describe_counts
 from geos3proc.stages.pipeline import read_pass
 
 _HEAD_BYTES = 1 << 16
-_BOUNDS_ATTRIBUTES = [f"geospatial_{edge}" for edge in ("lon_min", "lat_min", "lon_max", "lat_max")]
+_VERSIONS = "version {format_version}, by geos3proc {program_version}"
 
 
 def describe(path: Path, options: Options, *, all_settings: bool = False) -> str:
     """What `info` prints of an input, a pass's folder or any file that we write."""
     if os.path.exists(path / FILE_NAMES["derive"]):
         path /= FILE_NAMES["derive"]
-    stage = _stage_of(path)
+    with blaming(path):
+        stage = any_record(any_metadata(path)).get("stage")
     if stage == "summary":
         lines = summary_lines(path)
     elif stage == EXPORT_STAGE:
@@ -114,27 +116,13 @@ def _pass_lines(path: Path, table: pa.Table, *, is_stored: bool, all_settings: b
     return lines
 
 
-def _stage_of(path: Path) -> str | None:
-    """The stage that wrote a file; None for anything that is not ours."""
-    try:
-        with open_parquet(path) as parquet:
-            metadata = parquet.metadata.metadata or {}
-    except InputError:
-        return None
-    with blaming(path):
-        return stored_record(metadata).get("stage") if METADATA_KEY in metadata else None
-
-
 def _stage_lines(path: Path, table: pa.Table, provenance: Provenance) -> Lines:
-    lines = [
-        ("stage", f"{provenance.stage}: {len(table):,} rows, {table.num_columns} columns"),
-        (
-            "format",
-            f"version {provenance.format_version}, by geos3proc {provenance.program_version}",
-        ),
-    ]
     doubts = last_failure(path.parent), why_stale(path, provenance)
-    return lines + [("NOT CURRENT", doubt) for doubt in doubts if doubt]
+    return [
+        ("stage", f"{provenance.stage}: {len(table):,} rows, {table.num_columns} columns"),
+        ("format", _VERSIONS.format(**vars(provenance))),
+        *(("NOT CURRENT", doubt) for doubt in doubts if doubt),
+    ]
 
 
 def _frame_lines(frames: pa.Table) -> Lines:
@@ -160,10 +148,9 @@ def _parquet_export_lines(path: Path) -> Lines:
     with open_parquet(path) as parquet:
         record, columns = stored_record(parquet.metadata.metadata), parquet.schema_arrow.names
         rows = parquet.metadata.num_rows
-    version = f"version {record['format_version']}, by geos3proc {record['program_version']}"
     return [
         ("export", f"{rows:,} rows, {len(columns)} columns, passes: {record['passes']:,}"),
-        ("format", version),
+        ("format", _VERSIONS.format(**record)),
         ("columns", ", ".join(columns)),
         _missions_line(record["missions"], simulated=record["simulated"]),
         ("selection", record["selection"] or "everything"),
@@ -192,7 +179,7 @@ def _netcdf_export_lines(path: Path) -> Lines:
     version, program = attributes.get("geos3proc_format_version"), attributes.get("product_version")
     simulated = "simulated" in attributes.get("source", "")
     start, end = attributes.get("time_coverage_start"), attributes.get("time_coverage_end")
-    bounds = [attributes[name] for name in _BOUNDS_ATTRIBUTES if name in attributes]
+    bounds = [attributes[name] for name in BOUNDS_ATTRIBUTES if name in attributes]
     warnings = str(attributes.get("comment", "")).splitlines()
     history = str(attributes.get("history", "")).splitlines()
     return [

@@ -3,7 +3,6 @@
 import os
 from collections.abc import Iterable, Mapping, Sequence
 from datetime import date
-from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
@@ -93,28 +92,11 @@ def compare(
     >>> found.statistics["swh_m"]["n"], round(found.statistics["swh_m"]["bias"])
     (1, 1)
     """
+    options = dict(locals())
     from geos3proc.analysis.compare import CompareRequest
 
-    request = CompareRequest(
-        _sources(tracks, "tracks"),
-        _sources(reference, "reference"),
-        output=None if output is None else Path(output),
-        plot=None if plot is None else Path(plot),
-        at=at,
-        km=km,
-        minutes=minutes,
-        columns=columns or {},
-        reference_columns=reference_columns or {},
-        reference_select={name: str(value) for name, value in (reference_select or {}).items()},
-        reference_zone=reference_zone,
-        settings=settings or {},
-        box=box,
-        start=start,
-        end=end,
-        mission=mission,
-        min_quality=min_quality,
-        no_overlap=no_overlap,
-    )
+    sides = [_sources(options.pop(side), side) for side in ("tracks", "reference")]
+    request = CompareRequest(*sides, **options)
     comparison = request.run()
     if not comparison.all_failed:
         request.write(comparison)

@@ -1,12 +1,12 @@
 """Passes through the stages, and their tables to and from files."""
 
-import contextlib
 import os
 import tempfile
 from collections.abc import Iterable, Sequence
+from contextlib import closing, nullcontext
 from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Literal, NamedTuple, Unpack
+from typing import TYPE_CHECKING, Literal, Unpack
 
 import pyarrow as pa
 
@@ -36,7 +36,7 @@ from geos3proc.settings import STAGES, Options
 from geos3proc.stages import pipeline
 
 if TYPE_CHECKING:
-    from geos3proc.archive.batch import Plan, Workers
+    from geos3proc.archive.batch import Plan
 
 
 def ingest(path: PathLike, **choices: Unpack[ProcessingOptions]) -> pa.Table:
@@ -267,33 +267,31 @@ def run(
         if output is not None:
             raise SettingsError("run: a table has no output folder; save the result with write")
         return _remaining_stages(path, options)
-    if not isinstance(path, str | Path | Url):
-        paths = _inputs(path)
-    elif output is not None or isinstance(path, Url) or _may_be_several(Path(path)):
-        paths = _inputs([path])
-    else:
-        stages = pipeline.stages_from(pipeline.read_pass(Path(path), options, alone=True), options)
+    if isinstance(path, str | Path) and output is None and _is_one_pass(Path(path)):
+        frames = pipeline.read_pass(Path(path), options, alone=True)
+        stages = pipeline.stages_from(frames, options)
         return next(table for stage, table in stages if stage == "derive")
+    paths = _inputs([path] if isinstance(path, str | Path | Url) else path)
 
     from geos3proc.archive import batch
     from geos3proc.archive.jobs import Job
 
-    workers = batch.Workers(jobs, in_this_process=jobs == 1)
-    if output is None:
-        with tempfile.TemporaryDirectory() as scratch:
-            plan = batch.plan(paths, Job(Path(), Path(scratch), options, keep_all=False), exclude)
-            # Inputs of one name may be run together, as no folder is kept.
-            numbered = [
-                replace(job, folder=Path(scratch, str(number)), refusal=None)
-                for number, job in enumerate(plan.jobs)
-            ]
-            done = _run_plan(replace(plan, jobs=numbered), Path(scratch), workers, paths)
-        warn_or_raise(done.warnings, done.failures, all_failed=not done.waves)
+    kept = output is not None
+    with tempfile.TemporaryDirectory() if output is None else nullcontext(output) as folder:
+        root = Path(folder)
+        template = Job(Path(), root, options, kept and keep == "all", force, ranges=ranges)
+        plan = batch.plan(paths, template, exclude)
+        if not plan.jobs:
+            raise InputError(batch.no_passes_in(paths))
+        # Inputs of one name may be run together, if no folder is kept.
+        for number, job in enumerate(() if kept else plan.jobs):
+            plan.jobs[number] = replace(job, folder=root / str(number), refusal=None)
+        waves, warnings, failures = _run_plan(plan, root, jobs)
+    if kept:
+        warn_and_raise(warnings, failures)
     else:
-        template = Job(Path(), Path(output), options, keep == "all", force, ranges=ranges)
-        done = _run_plan(batch.plan(paths, template, exclude), Path(output), workers, paths)
-        warn_and_raise(done.warnings, done.failures)
-    return _joined(done.waves)
+        warn_or_raise(warnings, failures, all_failed=not waves)
+    return _joined(waves)
 
 
 def read(path: PathLike) -> pa.Table:
@@ -371,29 +369,21 @@ def _inputs(given: Iterable[PathLike | Url]) -> list[Path | Url]:
     return found
 
 
-def _may_be_several(path: Path) -> bool:
+def _is_one_pass(path: Path) -> bool:
     """A product that is a folder is one pass."""
-    return is_pattern(path) or (os.path.isdir(path) and not product_name(path))
+    return not is_pattern(path) and (not os.path.isdir(path) or bool(product_name(path)))
 
 
-class _Processed(NamedTuple):
-    """What became of several inputs, in their order."""
-
-    waves: list[pa.Table]
-    warnings: list[str]
-    failures: list[str]
-
-
-def _run_plan(plan: "Plan", root: Path, workers: "Workers", paths: list[Path | Url]) -> _Processed:
+def _run_plan(plan: "Plan", root: Path, jobs: int) -> tuple[list[pa.Table], list[str], list[str]]:
+    """The waves, the warnings and the failures, in the order of the inputs."""
     from geos3proc.archive import batch
 
-    if not plan.jobs:
-        raise InputError(batch.no_passes_in(paths))
+    workers = batch.Workers(jobs, in_this_process=jobs == 1)
     if errors := batch.calibration_errors(plan.jobs, plan.jobs[0].options, workers):
         raise SettingsError("; ".join(errors))
     summary, results = batch.SummaryUpdate(root, plan), {}
     try:
-        with contextlib.closing(batch.execute(plan.jobs, workers)) as finished:
+        with closing(batch.execute(plan.jobs, workers)) as finished:
             for job, result in finished:
                 summary.add(job, result)
                 results[job.given] = result
@@ -402,16 +392,16 @@ def _run_plan(plan: "Plan", root: Path, workers: "Workers", paths: list[Path | U
     if all(result.wrong_settings for result in results.values()):
         raise SettingsError(results[plan.jobs[0].given].reason)
 
-    done = _Processed([], plan.unread_data_warnings() + summary.warnings, [])
+    waves, warnings, failures = [], plan.unread_data_warnings() + summary.warnings, []
     for job in plan.jobs:
         result = results[job.given]
         if result.waves is None:
-            done.failures.append(result.reason)
+            failures.append(result.reason)
             continue
-        done.waves.append(files.read_table(job.folder / FILE_NAMES["derive"]))
+        waves.append(files.read_table(job.folder / FILE_NAMES["derive"]))
         lines = batch.result_warnings(job, result, serious_only=True)
-        done.warnings.extend(f"{job.given}: {line}" for line in lines)
-    return done
+        warnings.extend(f"{job.given}: {line}" for line in lines)
+    return waves, warnings, failures
 
 
 def _joined(passes: list[pa.Table]) -> pa.Table:

@@ -1,7 +1,6 @@
 """`summary.parquet`: a row for each input of an output folder."""
 
 import contextlib
-import json
 import os
 from collections.abc import Container
 from itertools import zip_longest
@@ -32,17 +31,15 @@ from geos3proc.io.store.files import (
 )
 from geos3proc.io.store.provenance import (
     FILE_NAMES,
-    FORMAT_VERSION,
-    METADATA_KEY,
     SUMMARY_NAME,
     Provenance,
     Source,
     printable,
+    record_metadata,
 )
 from geos3proc.io.store.summary_columns import BOUNDS, SUMMARY
 from geos3proc.stages.ingest import describe_counts
 from geos3proc.stages.metadata import stored_agreement, stored_summary
-from geos3proc.version import __version__
 
 Row = dict[str, Any]
 
@@ -50,10 +47,7 @@ _SEA_STATE = (
     *("mean_swh_m", "max_swh_m", "mean_skewness", "mean_skewness_sd"),
     *("wavelength_m", "energy_period_s", "energy_period_sd_s"),
 )
-_AGREEMENT = (
-    *("swh_bias_m", "swh_scatter_m", "sigma0_bias_db", "sigma0_scatter_db"),
-    *("sla_bias_m", "sla_scatter_m"),
-)
+_AGREEMENT = [name for name in SUMMARY if name.startswith("agency_")]
 _SELECTED_BY = ("mission", *BOUNDS, "start_time", "end_time", "n_kept")
 
 
@@ -68,18 +62,14 @@ def row_for(job: Job, result: JobResult, root: Path) -> Row:
     }
     if result.waves is None or result.source is None:
         return row
-    source = result.source
-    return (
-        row
-        | _of_waves(result.waves)
-        | {
-            "sha256": source.sha256,
-            "size_bytes": source.size,
-            "mtime_ns": source.mtime_ns,
-            "ctime_ns": source.ctime_ns,
-            "warnings": "; ".join([*result.waves.warnings, *result.warnings]) or None,
-        }
-    )
+    row |= _of_waves(result.waves)
+    return row | {
+        "sha256": result.source.sha256,
+        "size_bytes": result.source.size,
+        "mtime_ns": result.source.mtime_ns,
+        "ctime_ns": result.source.ctime_ns,
+        "warnings": "; ".join([*result.waves.warnings, *result.warnings]) or None,
+    }
 
 
 def _of_waves(waves: Provenance) -> Row:
@@ -100,7 +90,7 @@ def _of_waves(waves: Provenance) -> Row:
         "cycle": waves.cycle,
         "content_sha256": waves.content_sha256,
         **{name: getattr(summary, name) for name in _SEA_STATE},
-        **{f"agency_{name}": getattr(agreement, name) for name in _AGREEMENT},
+        **{name: getattr(agreement, name.removeprefix("agency_")) for name in _AGREEMENT},
         **dict(zip_longest(BOUNDS, summary.bounds or ())),
     }
 
@@ -155,15 +145,7 @@ def update(
             name: _stored([row[name] for row in merged], column.kind)
             for name, column in SUMMARY.items()
         }
-        record = {
-            "format_version": FORMAT_VERSION,
-            "program_version": __version__,
-            "stage": "summary",
-        }
-        write_table(
-            build_table(SUMMARY, values, {METADATA_KEY: json.dumps(record).encode()}),
-            root / SUMMARY_NAME,
-        )
+        write_table(build_table(SUMMARY, values, record_metadata("summary")), root / SUMMARY_NAME)
 
 
 def _merged(

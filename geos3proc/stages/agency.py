@@ -15,7 +15,6 @@ from geos3proc.retracker.sea_state.sea_level import SeaLevel
 from geos3proc.retracker.sea_state.waves import Waves
 from geos3proc.runs import Runs
 from geos3proc.settings import Settings
-from geos3proc.stages.metadata import agreement_entries
 
 _DECIMALS = 4  # more than any product gives, and fewer than single precision would invent
 
@@ -72,5 +71,5 @@ def beside_agency(
         provenance,
         notes=provenance.notes + checked.notes,
         warnings=provenance.warnings + checked.warnings,
-        findings=provenance.findings | agreement_entries(checked.agreement),
+        findings=provenance.findings | {"agreement": vars(checked.agreement)},
     )

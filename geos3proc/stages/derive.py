@@ -14,7 +14,7 @@ from geos3proc.retracker.recipes import recipe_for
 from geos3proc.retracker.sea_state.summary import summarise
 from geos3proc.settings import Settings
 from geos3proc.stages.agency import beside_agency
-from geos3proc.stages.metadata import stored_calibration, summary_entries
+from geos3proc.stages.metadata import stored_calibration
 from geos3proc.stages.sea_level import corrected
 from geos3proc.stages.tables import fits_of
 
@@ -58,7 +58,8 @@ def derive(table: pa.Table, settings: Settings) -> pa.Table:
         f"{summary.kept} of {summary.averages} averages kept",
         notes=notes,
         warning=waves.grades.warning,
-        **summary_entries(summary, waves.wave_groups),
+        wave_groups=waves.wave_groups,
+        summary=vars(summary),
     )
     order = time_order(table)
     return stage_table({name: values[order] for name, values in columns.items()}, after)

@@ -75,16 +75,6 @@ def stored_summary(provenance: Provenance) -> Summary:
     return Summary(**provenance.findings["summary"])
 
 
-def summary_entries(summary: Summary, wave_groups: float) -> dict[str, Any]:
-    """What `derive` stores."""
-    return {"wave_groups": wave_groups, "summary": vars(summary)}
-
-
 def stored_agreement(provenance: Provenance) -> Agreement:
     """How a waves table compares with the agency's values; empty if it is too old to say."""
     return Agreement(**provenance.findings.get("agreement", {}))
-
-
-def agreement_entries(agreement: Agreement) -> dict[str, Any]:
-    """That comparison as it is stored."""
-    return {"agreement": vars(agreement)}

@@ -90,7 +90,7 @@ def read_references(
         parts.append((results[0], Records.joined(list(passes))))
         if passes.failures:
             raise InputError(passes.failures[0])
-        reading.warnings = [*passes.archive_warnings, *reading.warnings]
+        reading.warnings = [*passes.archive.warnings, *reading.warnings]
     reading.file = listed([*map(label_of, sources)])
     if not parts:
         raise InputError(lacking[0] if lacking else f"{reading.file}: holds nothing to compare")

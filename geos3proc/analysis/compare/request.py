@@ -17,12 +17,12 @@ from geos3proc.analysis.compare.references import parse_position, read_reference
 from geos3proc.analysis.compare.result import Closest, Comparison
 from geos3proc.analysis.compare.scores import scorecard
 from geos3proc.analysis.compare.sources import DataSource, Tracks, name_of
-from geos3proc.analysis.plots import format_of
+from geos3proc.analysis.plots import draw_comparison, format_of
 from geos3proc.analysis.select import Selection
 from geos3proc.analysis.select.archive import Progress
 from geos3proc.errors import SettingsError, import_extra, refuse_to_overwrite
 from geos3proc.io.store.convert import to_numpy
-from geos3proc.io.store.files import atomic
+from geos3proc.io.store.provenance import PAIRS_STAGE, record_metadata
 from geos3proc.io.user_options import gather_options
 from geos3proc.retracker.quality import ACCEPTABLE
 from geos3proc.settings.files import dotted
@@ -39,28 +39,29 @@ class CompareRequest:
         tracks: Sequence[DataSource],
         references: Sequence[DataSource],
         *,
-        output: Path | None,
-        plot: Path | None,
+        output: str | Path | None,
+        plot: str | Path | None,
         at: str | Sequence[float] | None,
         km: float,
         minutes: float,
-        columns: Mapping[str, str],
-        reference_columns: Mapping[str, str],
-        reference_select: Mapping[str, str],
+        columns: Mapping[str, str] | None,
+        reference_columns: Mapping[str, str] | None,
+        reference_select: Mapping[str, Any] | None,
         reference_zone: str | None,
-        settings: Mapping[str, Any],
+        settings: Mapping[str, Any] | None,
         min_quality: int | None,
         **selection: Any,
     ) -> None:
         self._tracks, self._references = tracks, references
-        self._output, self._plot = output, plot
+        self._output, self._plot = (None if path is None else Path(path) for path in (output, plot))
         self._at, self._limits = parse_position(at), Limits(float(km), float(minutes))
         least = ACCEPTABLE if min_quality is None else min_quality
         self._selection = Selection.parse(**selection, min_quality=least)
-        ingest = _table_settings(settings)
-        self._track_reading = Reading("track", ingest, columns, minutes=minutes)
+        ingest = _table_settings(settings or {})
+        select = {name: str(value) for name, value in (reference_select or {}).items()}
+        self._track_reading = Reading("track", ingest, columns or {}, minutes=minutes)
         self._reference_reading = Reading(
-            "reference", ingest, reference_columns, reference_select, reference_zone or "", minutes
+            "reference", ingest, reference_columns or {}, select, reference_zone or "", minutes
         )
 
         if not (tracks and references):
@@ -69,10 +70,10 @@ class CompareRequest:
             if not 0 <= limit < math.inf:
                 raise SettingsError(f"--{option} is a number from 0 up, not {limit:g}")
         self._refuse_to_overwrite([*tracks, *references])
-        if output:
-            result.check_output(output)
-        if plot:
-            format_of(plot)
+        if self._output:
+            result.check_output(self._output)
+        if self._plot:
+            format_of(self._plot)
             import_extra("matplotlib", "plot", "plotting")
 
     def _refuse_to_overwrite(self, sources: Sequence[DataSource]) -> None:
@@ -131,7 +132,7 @@ class CompareRequest:
             "warnings": [*warnings, *tracks.failures],
         }
         return Comparison(
-            pairs=result.described(table, account),
+            pairs=table.replace_schema_metadata(record_metadata(PAIRS_STAGE, **account)),
             scores=scores,
             subject=subject,
             simulated=simulated,
@@ -147,13 +148,7 @@ class CompareRequest:
         if self._output:
             result.write_pairs(comparison.pairs, self._output)
         if self._plot:
-            from matplotlib import rc_context
-
-            from geos3proc.analysis.compare.scatter import scatter
-            from geos3proc.analysis.plots.canvas import STYLE
-
-            with rc_context(STYLE), atomic(self._plot) as partial:
-                scatter(comparison).savefig(partial, format=format_of(self._plot))
+            draw_comparison(comparison, self._plot)
 
 
 def _table_settings(settings: Mapping[str, Any]) -> Ingest:

@@ -1,6 +1,5 @@
 """What a comparison found: its table of pairs and how well they agree, or the nearest miss."""
 
-import json
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
@@ -18,8 +17,7 @@ from geos3proc.errors import SettingsError
 from geos3proc.io.store.columns import Column, build_table, real, text, whole
 from geos3proc.io.store.convert import TIMESTAMP, to_numpy
 from geos3proc.io.store.files import atomic, refuse_to_replace_results, write_table
-from geos3proc.io.store.provenance import FORMAT_VERSION, METADATA_KEY, PAIRS_STAGE
-from geos3proc.version import __version__
+from geos3proc.io.store.provenance import PAIRS_STAGE
 
 PAIRS = {
     "time": Column(TIMESTAMP, "UTC", "Time of the track's row; at a buoy, of the closest one"),
@@ -77,20 +75,9 @@ def pairs_table(pairs: Pairs) -> pa.Table:
 def joined(tables: Iterable[pa.Table]) -> pa.Table:
     """Tables of pairs as one, in order of time."""
     schema = pa.schema([column.field(name) for name, column in PAIRS.items()])
-    nothing = pa.Table.from_batches([], schema)
-    table = pa.concat_tables([nothing, *tables])
+    table = pa.concat_tables([pa.Table.from_batches([], schema), *tables])
     in_order = (np.diff(to_numpy(table["time"])) >= 0 * MINUTE).all()
     return table if in_order else table.sort_by("time")
-
-
-def described(table: pa.Table, account: Mapping[str, Any]) -> pa.Table:
-    """The table with the format's version and an account of the comparison in its metadata."""
-    record = {
-        "format_version": FORMAT_VERSION,
-        "program_version": __version__,
-        "stage": PAIRS_STAGE,
-    }
-    return table.replace_schema_metadata({METADATA_KEY: json.dumps({**record, **account})})
 
 
 def check_output(path: Path) -> None:

@@ -31,14 +31,13 @@ from geos3proc.io.readers import containers, unsupported
 from geos3proc.io.readers.kinds import HEAD_BYTES
 from geos3proc.io.readers.product.identity import is_known, named_satellite
 from geos3proc.io.store.columns import WAVES, build_table, with_added_columns
-from geos3proc.io.store.files import PARQUET_MAGIC, blaming, open_parquet
+from geos3proc.io.store.files import PARQUET_MAGIC, any_metadata, blaming, open_parquet
 from geos3proc.io.store.provenance import (
     EXPORT_STAGE,
     FILE_NAMES,
-    METADATA_KEY,
     PAIRS_STAGE,
+    any_record,
     printable,
-    stored_record,
 )
 
 DataSource: TypeAlias = Path | pa.Table | netcdf.Dataset
@@ -120,19 +119,13 @@ def _files_below(folder: Path) -> list[Path]:
     return files
 
 
-def _stage(metadata: dict[bytes, bytes] | None) -> str | None:
-    return stored_record(metadata).get("stage", "run") if METADATA_KEY in (metadata or {}) else None
-
-
 def stage_of(source: DataSource) -> str | None:
     """The stage of ours that wrote a table or a Parquet file, if one did."""
-    if not isinstance(source, Path):
-        return _stage(source.schema.metadata) if isinstance(source, pa.Table) else None
-    try:
-        with open_parquet(source) as parquet:
-            return _stage(parquet.metadata.metadata)
-    except InputError:
-        return None
+    record = any_record(source.schema.metadata) if isinstance(source, pa.Table) else {}
+    if isinstance(source, Path):
+        with contextlib.suppress(InputError):
+            record = any_record(any_metadata(source))
+    return record.get("stage", "run") if record else None
 
 
 def is_archive(source: DataSource) -> bool:
@@ -220,7 +213,7 @@ def _parts(datasets: list[netcdf.Dataset], reading: Reading, name: str) -> list[
 
 
 def _table_records(schema: pa.Schema, read: Any, reading: Reading, name: str) -> Records:
-    simulated = bool(_stage(schema.metadata) and stored_record(schema.metadata).get("simulated"))
+    simulated = bool(any_record(schema.metadata).get("simulated"))
     return arrow_records(schema, read, reading, source=name, simulated=simulated)
 
 
@@ -261,7 +254,7 @@ class Tracks:
         for source in self._unpacked(sources):
             (own if is_archive(source) else self._others).append(source)
         self._unopened = len(self._failures)
-        self._archive = Archive(
+        self.archive = Archive(
             [source for source in own if isinstance(source, Path)],
             selection,
             progress,
@@ -286,7 +279,7 @@ class Tracks:
                 yield track
 
     def _selected(self) -> Iterator[Records]:
-        for waves in self._archive:
+        for waves in self.archive:
             yield arrow_records(waves.schema, waves.select, self.reading)
         seen: dict[bytes, DataSource] = {}
         for source in self._progress(self._others, "reading") if self._others else ():
@@ -324,7 +317,7 @@ class Tracks:
         if self.selection.no_overlap:
             self.reading.warn("is no output folder, so --no-overlap leaves all its rows in")
         missions = set(track["mission"])
-        self._archive.missions |= missions - {""}
+        self.archive.missions |= missions - {""}
         if self.selection.missions and "" in missions:
             self.reading.warn("names no mission, so --mission leaves it out")
         for mission in filter(self.selection.is_ambiguous, sorted(missions - {""})):
@@ -337,29 +330,24 @@ class Tracks:
     @property
     def failures(self) -> list[str]:
         """A line for each source that cannot be used."""
-        return [*self._archive.failures, *self._failures]
+        return [*self.archive.failures, *self._failures]
 
     @property
     def all_failed(self) -> bool:
         """Whether nothing could be read, as against nothing being selected."""
-        own_failed = self._archive.all_failed or not self._any_own
+        own_failed = self.archive.all_failed or not self._any_own
         return own_failed and len(self._failures) == self._unopened + len(self._others)
 
     @property
     def warnings(self) -> list[str]:
         """Complete once the tracks have been gone through."""
-        return [*self.archive_warnings, *self.reading.all_warnings]
-
-    @property
-    def archive_warnings(self) -> list[str]:
-        """Those that are of our own results."""
-        return self._archive.warnings
+        return [*self.archive.warnings, *self.reading.all_warnings]
 
     def why_empty(self) -> str:
         """What to say if there was no row to compare."""
         if self._any_selected or not self.selection.narrows:
             return "no row has a time, a position and a value"
-        return self._archive.why_empty()
+        return self.archive.why_empty()
 
 
 def _is_packed(path: Path) -> bool:

@@ -22,6 +22,8 @@ from geos3proc.version import __version__
 if TYPE_CHECKING:
     import xarray
 
+BOUNDS_ATTRIBUTES = [f"geospatial_{edge}" for edge in ("lon_min", "lat_min", "lon_max", "lat_max")]
+
 _DIMENSION = "obs"
 _CHUNK_ROWS = 4096
 # Rows are only appended. The library would otherwise keep many megabytes of each variable.
@@ -254,9 +256,8 @@ def _global_attributes(description: ExportDescription) -> dict[str, Any]:
     }
     attributes = {name: text for name, text in attributes.items() if text}
     if description.bounds:
-        edges = ("lon_min", "lat_min", "lon_max", "lat_max")
         attributes |= {
-            **{f"geospatial_{edge}": x for edge, x in zip(edges, description.bounds, strict=True)},
+            **dict(zip(BOUNDS_ATTRIBUTES, description.bounds, strict=True)),
             "geospatial_lat_units": EXPORTED["latitude"].unit,
             "geospatial_lon_units": EXPORTED["longitude"].unit,
         }

@@ -10,8 +10,7 @@ import pyarrow.parquet as pq
 
 from geos3proc.analysis.export.rows import ExportRows
 from geos3proc.io.store.convert import to_numpy
-from geos3proc.io.store.provenance import EXPORT_STAGE, FORMAT_VERSION, METADATA_KEY
-from geos3proc.version import __version__
+from geos3proc.io.store.provenance import EXPORT_STAGE, record_metadata
 
 _GEOMETRY = pa.field("geometry", pa.binary())
 _WKB_POINT = np.dtype([("little_endian", "u1"), ("kind", "<u4"), ("x", "<f8"), ("y", "<f8")])
@@ -24,7 +23,7 @@ def write_parquet(
 
     `with_points`, it is GeoParquet 1.1, whose default is our longitude and latitude on WGS84.
     """
-    schema, metadata = rows.schema, _metadata(rows)
+    schema, metadata = rows.schema, record_metadata(EXPORT_STAGE, **vars(rows.describe()))
     if with_points:
         column: dict[str, object] = {"encoding": "WKB", "geometry_types": ["Point"]}
         column |= {"bbox": bounds} if (bounds := rows.describe().bounds) else {}
@@ -52,14 +51,4 @@ def _points(batch: pa.Table) -> pa.Array:
 def joined_table(rows: ExportRows) -> pa.Table:
     """All the rows, with their description in the metadata."""
     table = rows.table(in_order=False)
-    return table.replace_schema_metadata(_metadata(rows))
-
-
-def _metadata(rows: ExportRows) -> dict[bytes, bytes]:
-    record = {
-        "format_version": FORMAT_VERSION,
-        "program_version": __version__,
-        "stage": EXPORT_STAGE,
-        **vars(rows.describe()),
-    }
-    return {METADATA_KEY: json.dumps(record).encode()}
+    return table.replace_schema_metadata(record_metadata(EXPORT_STAGE, **vars(rows.describe())))

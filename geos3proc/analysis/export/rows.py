@@ -12,13 +12,13 @@ import pyarrow as pa
 
 from geos3proc.analysis.export.ordering import RowsByTime, by_time
 from geos3proc.analysis.select import Archive
-from geos3proc.analysis.select.tables import PassOrigin, known_columns, passes_in, record_of
-from geos3proc.arrays import Array, Floats
+from geos3proc.analysis.select.tables import PassOrigin, known_columns, passes_in
+from geos3proc.arrays import Floats
 from geos3proc.errors import InputError
 from geos3proc.geometry import bounding_box
 from geos3proc.io.store.columns import EXPORTED, WAVES
 from geos3proc.io.store.convert import to_numpy
-from geos3proc.io.store.provenance import utc_now
+from geos3proc.io.store.provenance import any_record, utc_now
 from geos3proc.version import __version__
 
 _HISTORIES_KEPT = 20
@@ -62,14 +62,11 @@ class Coverage:
         """Take in whichever of times and positions these rows have."""
         names = waves.column_names
         if "time" in names:
-            self._add_times(to_numpy(waves["time"]))
+            time = np.append(self._time, to_numpy(waves["time"]))
+            time = time[~np.isnat(time)]
+            self._time = np.array([time.min(), time.max()]) if len(time) else time
         if "latitude" in names and "longitude" in names:
             self._add_positions(to_numpy(waves["latitude"]), to_numpy(waves["longitude"]))
-
-    def _add_times(self, time: Array) -> None:
-        time = np.append(self._time, time[~np.isnat(time)])
-        if len(time):
-            self._time = np.array([time.min(), time.max()])
 
     def _add_positions(self, latitude_deg: Floats, longitude_deg: Floats) -> None:
         known = np.isfinite(latitude_deg + longitude_deg)
@@ -160,18 +157,14 @@ class ExportRows:
     def describe(self) -> ExportDescription:
         """The description of the rows so far."""
         selection = str(self._archive.selection)
-        did = f"{self._passes} passes"
-        if selection:
-            did += f", selected by {selection}"
+        did = f"{self._passes} passes" + (selection and f", selected by {selection}")
         start, end = self._coverage.span()
         return ExportDescription(
             rows=self.count,
             passes=self._passes,
-            missions=sorted({origin.mission for origin in self._origins if origin.mission}),
-            instruments=sorted(
-                {origin.instrument for origin in self._origins if origin.instrument}
-            ),
-            simulated=any(origin.simulated for origin in self._origins),
+            missions=sorted({one.mission for one in self._origins if one.mission}),
+            instruments=sorted({one.instrument for one in self._origins if one.instrument}),
+            simulated=any(one.simulated for one in self._origins),
             start=start,
             end=end,
             bounds=self._coverage.bounds(),
@@ -182,7 +175,7 @@ class ExportRows:
 
     def _count(self, waves: pa.Table) -> None:
         if self._passes < _HISTORIES_KEPT:
-            self._history += record_of(waves).get("history", [])
+            self._history += any_record(waves.schema.metadata).get("history", [])
         origins = passes_in(waves)
         self.count += len(waves)
         self._passes += len(origins)

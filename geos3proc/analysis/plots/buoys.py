@@ -39,11 +39,11 @@ class ReferencePositions:
     label: str
 
     @classmethod
-    def of(cls, pairs: Path | pa.Table) -> Self:
+    def of(cls, pairs: str | Path | pa.Table) -> Self:
         """From a file or a table of pairs. Older ones hold only where the track was."""
-        if isinstance(pairs, Path):
-            with blaming(pairs):
-                return cls.of(_read_pairs(pairs))
+        if isinstance(pairs, str | Path):
+            with blaming(Path(pairs)):
+                return cls.of(_read_pairs(Path(pairs)))
         names = set(pairs.column_names)
         has_reference = names.issuperset(_OF_REFERENCE)
         position = _OF_REFERENCE if has_reference else _OF_TRACK

@@ -118,7 +118,7 @@ class _MappedPasses:
 
 
 def wave_map(
-    archive: Archive, quantity: str = "swh", pairs: Path | pa.Table | None = None
+    archive: Archive, quantity: str = "swh", pairs: str | Path | pa.Table | None = None
 ) -> Figure:
     """The selected tracks coloured by a quantity, or its mean on a grid if they are many.
 

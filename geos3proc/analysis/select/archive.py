@@ -73,7 +73,7 @@ class Archive:
         self._stale: list[str] = []
         self._versions = FirstVersions()
         self._first_of_input: list[int] = []
-        self._unnamed_satellites: dict[str, list[str]] = {}
+        self._unnamed_satellites: dict[str, PassGroup] = {}
         self._named: set[str] = set()
         self._unreadable: set[str] = set()
         summaries, found = Summaries(), self._find(inputs)
@@ -167,13 +167,10 @@ class Archive:
         return shown
 
     def _warnings_by_kind(self) -> dict[str, list[str]]:
-        unnamed = []
-        for mission, names in self._unnamed_satellites.items():
-            passes = PassGroup(names[0], len(names))
-            unnamed.append(f"{passes}: {why_satellite_is_unknown(mission)}")
+        unnamed = self._unnamed_satellites.items()
         return {
             "stale results": self._stale,
-            "unnamed satellites": unnamed,
+            "unnamed satellites": [f"{some}: {why_satellite_is_unknown(m)}" for m, some in unnamed],
             "copies left out": self._copies,
             "overlaps": [] if self.selection.no_overlap else list(self._consistency.overlaps()),
             "mixed calibrations or settings": list(self._consistency.differences()),
@@ -246,7 +243,7 @@ class Archive:
         elif self.selection.is_ambiguous(mission := provenance.mission):
             but_for_mission = replace(self.selection, missions=())
             if but_for_mission.rows(table).any():
-                self._unnamed_satellites.setdefault(mission, []).append(name)
+                self._unnamed_satellites.setdefault(mission, PassGroup(name)).count += 1
         return waves
 
     def _selected_rows(self, table: pa.Table) -> pa.Table:
@@ -267,9 +264,7 @@ class Archive:
 
 
 def files_named(
-    name: str,
-    top: str | Path,
-    on_error: Callable[[OSError], None] | None = None,
+    name: str, top: str | Path, on_error: Callable[[OSError], None] | None = None
 ) -> Iterator[str]:
     """Those below a folder, but for any in a system's own folders, such as a recycle bin."""
     for folder, subfolders, names in os.walk(top, onerror=on_error):

@@ -96,12 +96,8 @@ def _add_unrecorded(
         else:
             unknown.append(result)
     for result in unknown:
-        matches = [
-            by_fingerprint[fingerprint]
-            for fingerprint in _fingerprints(result)
-            if fingerprint in by_fingerprint
-        ]
-        held = contents.setdefault(result.sha256, matches[0] if matches else result.sha256)
+        matches = filter(None, map(by_fingerprint.get, _fingerprints(result)))
+        held = contents.setdefault(result.sha256, next(matches, result.sha256))
         by_fingerprint |= dict.fromkeys(_fingerprints(result), held)
 
 

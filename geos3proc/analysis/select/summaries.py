@@ -1,5 +1,6 @@
 """What `summary.parquet` says of a result, which spares opening it."""
 
+import functools
 import math
 import os
 from pathlib import Path
@@ -70,7 +71,7 @@ class Summaries:
     """The summaries in the folders above results, each read once and only if it is asked for."""
 
     def __init__(self) -> None:
-        self._read: dict[str, _SummaryFile | None] = {}
+        self._summary_in = functools.cache(_summary_in)
 
     def row_of(self, waves: str) -> SummaryRow | None:
         """The row of the result at this real path, in the nearest summary that has one."""
@@ -86,10 +87,9 @@ class Summaries:
                 return found
         return None
 
-    def _summary_in(self, folder: str) -> _SummaryFile | None:
-        if folder not in self._read:
-            try:
-                self._read[folder] = _SummaryFile(Path(folder, SUMMARY_NAME))
-            except InputError:  # It only saves time: the results can be opened instead.
-                self._read[folder] = None
-        return self._read[folder]
+
+def _summary_in(folder: str) -> _SummaryFile | None:
+    try:
+        return _SummaryFile(Path(folder, SUMMARY_NAME))
+    except InputError:  # It only saves time: the results can be opened instead.
+        return None

@@ -1,21 +1,26 @@
 """Waves that come from Python: one pass's table, joined passes, or a data frame of their rows."""
 
-import json
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
 
 from geos3proc.errors import InputError
-from geos3proc.io.store.columns import EXPORTED, RANGE_ROWS, WAVES, with_added_columns
+from geos3proc.io.store.columns import (
+    EXPORTED,
+    RANGE_ROWS,
+    WAVES,
+    build_table,
+    pick,
+    with_added_columns,
+)
 from geos3proc.io.store.convert import to_arrow, to_codes, to_numpy
 from geos3proc.io.store.provenance import (
     EXPORT_STAGE,
     FILE_NAMES,
-    FORMAT_VERSION,
-    METADATA_KEY,
     Provenance,
-    stored_record,
+    any_record,
+    record_metadata,
 )
 from geos3proc.retracker.quality import GOOD, METHODS
 
@@ -34,15 +39,9 @@ class PassOrigin(NamedTuple):
     simulated: bool
 
 
-def record_of(table: pa.Table) -> dict[str, Any]:
-    """Our record in a table's metadata; empty if it has none, as after pandas."""
-    metadata = table.schema.metadata or {}
-    return stored_record(metadata) if METADATA_KEY in metadata else {}
-
-
 def is_one_pass(table: pa.Table) -> bool:
     """Whether a table of waves carries a pass's provenance."""
-    return record_of(table).get("stage") == "derive"
+    return any_record(table.schema.metadata).get("stage") == "derive"
 
 
 def as_waves(table: pa.Table) -> pa.Table:
@@ -50,7 +49,7 @@ def as_waves(table: pa.Table) -> pa.Table:
 
     Of rows that are not a pass's whole table, only the `known_columns` are kept.
     """
-    record = record_of(table)
+    record = any_record(table.schema.metadata)
     stage = record.get("stage", EXPORT_STAGE)
     if stage == "retrack" and "first_pulse" in table.column_names:
         return range_rows(with_added_columns(table), Provenance.of(table))
@@ -66,16 +65,9 @@ def as_waves(table: pa.Table) -> pa.Table:
     for name in COORDINATES:
         require_column(table, name, "every row of waves has one")
     names = known_columns(table)
-    kept = {
-        "format_version": FORMAT_VERSION,
-        "stage": EXPORT_STAGE,
-        "simulated": record.get("simulated", False),
-        "history": record.get("history", []),
-    }
-    schema = pa.schema(
-        [EXPORTED[name].field(name) for name in names], {METADATA_KEY: json.dumps(kept)}
-    )
-    return pa.Table.from_arrays([_typed(name, table[name]) for name in names], schema=schema)
+    kept = {"simulated": record.get("simulated", False), "history": record.get("history", [])}
+    values = {name: _typed(name, table[name]) for name in names}
+    return build_table(pick(EXPORTED, *names), values, record_metadata(EXPORT_STAGE, **kept))
 
 
 def known_columns(table: pa.Table) -> list[str]:
@@ -115,7 +107,7 @@ def passes_in(waves: pa.Table) -> list[PassOrigin]:
     groups = waves.group_by(keys).aggregate([("time", "list")]) if keys else None
     labels = [{}] if groups is None else groups.select(keys).to_pylist()
     times = [waves["time"]] if groups is None else [x.values for x in groups["time_list"]]
-    simulated = record_of(waves).get("simulated", False)
+    simulated = any_record(waves.schema.metadata).get("simulated", False)
     origins = []
     for label, time in zip(labels, times, strict=True):
         origin = PassOrigin(

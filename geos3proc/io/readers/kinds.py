@@ -10,7 +10,7 @@ from geos3proc.io.formats.packed.names import uncompressed_name
 from geos3proc.io.formats.text import is_text
 from geos3proc.io.readers import frame_file, unsupported
 from geos3proc.io.readers.frames import Frames
-from geos3proc.io.store.files import PARQUET_MAGIC, open_parquet
+from geos3proc.io.store.files import PARQUET_MAGIC, any_metadata
 from geos3proc.io.store.provenance import METADATA_KEY
 from geos3proc.settings import Options
 
@@ -95,15 +95,7 @@ def looks_like_data(head: bytes, path: Path) -> bool:
         return holds_numbers(head)
     if kind == "unknown":
         return _suffix(path) in _DATA_SUFFIXES or uncompressed_name(path) != path.name
-    return not _is_own_parquet(path)
-
-
-def _is_own_parquet(path: Path) -> bool:
-    try:
-        with open_parquet(path) as parquet:
-            return METADATA_KEY in (parquet.schema_arrow.metadata or {})
-    except InputError:
-        return False
+    return METADATA_KEY not in any_metadata(path)
 
 
 def _suffix(path: Path) -> str:

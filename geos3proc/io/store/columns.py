@@ -47,7 +47,8 @@ def added(columns: Mapping[str, Column]) -> dict[str, Column]:
     return {name: column._replace(added=True) for name, column in columns.items()}
 
 
-def _pick(columns: Mapping[str, Column], *names: str) -> dict[str, Column]:
+def pick(columns: Mapping[str, Column], *names: str) -> dict[str, Column]:
+    """Some of the columns, in this order."""
     return {name: columns[name] for name in names}
 
 
@@ -252,7 +253,7 @@ WAVES = {
     "swh_raw_sd_m": real("m", "Standard deviation of the leading edge's width"),
     "swh_smooth_m": real("m", "Wave height smoothed along the track, by default over five rows"),
     "swh_unaligned_raw_m": real("m", "Width of the leading edge before realignment"),
-    **_pick(AVERAGE, "jitter_swh_m", "jitter_skewness"),
+    **pick(AVERAGE, "jitter_swh_m", "jitter_skewness"),
     "swh_eq1_m": real("m", "Signed wave height, allowing for the measured jitter (eq. 1)"),
     "swh_eq2_m": real("m", "Signed wave height after realignment (eq. 2)"),
     "swh_sigma_h_m": real(
@@ -308,7 +309,7 @@ RANGES = {
     "pass_id": FRAMES["pass_id"],
     "first_pulse": whole("First waveform of the average, counted from 1 at frame 1"),
     "n_pulses": whole("Waveforms in the average"),
-    **_pick(_WHICH, "time", "latitude", "longitude"),
+    **pick(_WHICH, "time", "latitude", "longitude"),
     "tracker_range_m": real("m", "Mean of the tracker's own ranges"),
     "range_m": real("m", "Range to mean sea level, realigned and retracked"),
     "range_sd_m": real("m", "Standard deviation of that range"),
@@ -317,11 +318,11 @@ RANGES = {
     {
         "altitude_m": FRAMES["altitude_m"],
         "surface_height_m": real("m", "Altitude minus range, with no correction of any kind"),
-        **_pick(SEA_LEVEL, "ssh_m", "sla_m", "sea_state_bias_m"),
+        **pick(SEA_LEVEL, "ssh_m", "sla_m", "sea_state_bias_m"),
     }
 )
 
-RANGE_ROWS = RANGES | _pick(WAVES, "instrument", "source", "simulated", "mission", "cycle")
+RANGE_ROWS = RANGES | pick(WAVES, "instrument", "source", "simulated", "mission", "cycle")
 """What an export of ranges holds."""
 EXPORTED = RANGE_ROWS | WAVES
 

@@ -117,15 +117,18 @@ def _arrow_file(path: Path) -> pa.NativeFile:
     return pa.OSFile(os.fsencode(path))
 
 
+def any_metadata(path: Path) -> dict[bytes, bytes]:
+    """That of a file's footer; empty if it is not Parquet, or cannot be read."""
+    with contextlib.suppress(InputError), open_parquet(path) as parquet:
+        return parquet.metadata.metadata or {}
+    return {}
+
+
 def refuse_to_replace_results(path: Path, stage: str, what: str) -> None:
     """Stop `what` from being written over a file of ours, unless the same stage made that."""
-    try:
-        with open_parquet(path) as parquet:
-            held = stored_record(parquet.metadata.metadata).get("stage")
-    except InputError:
-        return
-    if held != stage:
-        raise SettingsError(f"{path}: holds results that {what} must not replace; change -o")
+    with contextlib.suppress(InputError):
+        if stored_record(any_metadata(path)).get("stage") != stage:
+            raise SettingsError(f"{path}: holds results that {what} must not replace; change -o")
 
 
 def read_provenance(path: Path) -> Provenance:

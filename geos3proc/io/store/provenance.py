@@ -181,6 +181,17 @@ class Provenance:
         return cls.from_metadata(table.schema.metadata)
 
 
+def record_metadata(stage: str, **entries: Any) -> dict[bytes, bytes]:
+    """The metadata of a table that is not one pass's."""
+    record = {"format_version": FORMAT_VERSION, "program_version": __version__, "stage": stage}
+    return {METADATA_KEY: json.dumps(record | entries).encode()}
+
+
+def any_record(metadata: dict[bytes, bytes] | None) -> dict[str, Any]:
+    """The `stored_record`; empty if the table is not ours, or has been through pandas."""
+    return stored_record(metadata) if METADATA_KEY in (metadata or {}) else {}
+
+
 def stored_record(metadata: dict[bytes, bytes] | None) -> dict[str, Any]:
     """The JSON record of any Parquet file of ours, refused if its format is newer."""
     if not metadata or METADATA_KEY not in metadata:
