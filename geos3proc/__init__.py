@@ -3,29 +3,15 @@
 The names in `__all__` are the public interface (docs/python.md). Everything else may change.
 """
 
+# ruff: noqa: F403, F405
+
 from typing import TYPE_CHECKING, Any
 
 from geos3proc.errors import Geos3procError, InputError, SettingsError
 from geos3proc.version import __version__
 
 if TYPE_CHECKING:
-    from geos3proc.api import (
-        calibrate,
-        compare,
-        debias,
-        derive,
-        export,
-        fit,
-        ingest,
-        plot,
-        read,
-        realign,
-        retrack,
-        run,
-        simulate,
-        to_xarray,
-        write,
-    )
+    from geos3proc.api import *
 
 __all__ = [
     "Geos3procError",

@@ -31,8 +31,7 @@ from geos3proc.io.store.provenance import (
 from geos3proc.io.store.staleness import why_stale
 from geos3proc.runs import Runs
 from geos3proc.settings import Options
-from geos3proc.settings.files import built_in
-from geos3proc.settings.options import instrument_values
+from geos3proc.settings.options import built_in_values
 from geos3proc.settings.schema import DECLARATIONS
 from geos3proc.stages.ingest import describe_counts
 from geos3proc.stages.pipeline import read_pass
@@ -261,9 +260,8 @@ def _agreement(quantity: str, statistics: Mapping[str, float | None]) -> str:
 
 def _settings(provenance: Provenance, everything: bool) -> list[str]:
     """Settings as `--set` takes them; unless all are wanted, those that are not the usual ones."""
-    name = provenance.settings["instrument.name"]
     usual = {key: declaration.default for key, declaration in DECLARATIONS.items()}
-    usual |= instrument_values(name) if name in built_in("instruments") else {}
+    usual |= built_in_values(provenance.settings["instrument.name"])
     return [
         f"{key}={_spelled(value)}"
         for key, value in provenance.settings.items()

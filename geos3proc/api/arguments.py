@@ -14,7 +14,7 @@ import reprlib
 import sys
 import types
 import typing
-from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from datetime import date
 from pathlib import Path
 from typing import Any, Literal, ParamSpec, TypeVar
@@ -66,7 +66,9 @@ def with_checked_arguments(
     def checked(*positional: Any, **keywords: Any) -> Returned:
         for key in keywords:
             if key not in declared:
-                raise SettingsError(f"{name} has no option {key!r}; {_suggestion(key, declared)}")
+                near = difflib.get_close_matches(key.lower(), declared, 1)
+                hint = f"the nearest is {near[0]!r}" if near else f"it takes {', '.join(declared)}"
+                raise SettingsError(f"{name} has no option {key!r}; {hint}")
         try:
             signature.bind(*positional, **keywords)
         except TypeError as error:
@@ -93,12 +95,6 @@ def _declared_types(signature: inspect.Signature) -> dict[str, Any]:
         else:
             declared[key] = parameter.annotation
     return declared
-
-
-def _suggestion(key: str, known: Collection[str]) -> str:
-    if nearest := difflib.get_close_matches(key.lower(), known, 1):
-        return f"the nearest is {nearest[0]!r}"
-    return f"it takes {', '.join(known)}"
 
 
 def _checked(value: Any, kind: Any, subject: str) -> Any:
@@ -141,7 +137,7 @@ def _converted(value: Any, kind: Any, subject: str) -> Any:
         if is_from("xarray", "DataArray", value) and value.name:
             value = value.to_dataset()
         if is_from("xarray", "Dataset", value):
-            from geos3proc.analysis.export.dataset import dataset_rows
+            from geos3proc.analysis.export.netcdf import dataset_rows
 
             return dataset_rows(value)
         value = value.pairs if isinstance(value, Comparison) else value

@@ -102,14 +102,7 @@ def plan(inputs: Sequence[Path | Url], template: Job, exclude: Sequence[str] = (
     for relative, sharing in by_folder.items():
         row = earlier.get(printable(relative))
         for job in sharing:
-            job = replace(
-                job,
-                folder=root / relative,
-                last_seen=summary.last_seen(row, job.path),
-                previous_input=summary.previous_input(row, job.given),
-                had_no_range=summary.had_no_range(row),
-                alone=alone,
-            )
+            job = summary.with_last_run(replace(job, folder=root / relative, alone=alone), row)
             jobs.append(replace(job, refusal=_folder_conflict(job, relative, sharing, row)))
     return Plan(jobs, found.passed_over, found.like_data, superseded, index)
 
@@ -185,7 +178,7 @@ def execute(jobs: list[Job], workers: Workers) -> Generator[tuple[Job, JobResult
     stale = []
     for job in jobs:
         if cause := job.unreachable or job.refusal:
-            yield job, JobResult("failed", f"{job.given}: {cause}", untried=True)
+            yield job, job.failed(cause, untried=True)
         elif result := already_current(job):
             yield job, result
         else:
@@ -249,9 +242,7 @@ def calibration_errors(jobs: list[Job], options: Options, workers: Workers) -> l
             if not unmatched_now and not unmatched_later:
                 return []
     unmatched = options.unmatched_calibrations(seen) if seen else []
-    if not unmatched:
-        return []
-    return failures + unmatched
+    return failures + unmatched if unmatched else []
 
 
 def _identified(jobs: list[Job], workers: Workers) -> Generator[JobResult, None, None]:

@@ -53,11 +53,8 @@ def run_on_cluster(
                 if future.status != "error":
                     raise gone from error
                 cause = f"{type(error).__name__}: {' '.join(str(error).split())[:200]}"
-                result = JobResult(
-                    "failed",
-                    f"{job.given}: failed on the cluster ({cause})",
-                    untried=not isinstance(error, distributed.KilledWorker),
-                )
+                untried = not isinstance(error, distributed.KilledWorker)
+                result = job.failed(f"failed on the cluster ({cause})", untried=untried)
             future.release()
             yield job, result
             submit(1)
@@ -104,6 +101,5 @@ class _RunWhenUnpickled:
 
 def _process_as(version: str, job: Job) -> JobResult:
     if version != __version__:
-        reason = f"{job.given}: the worker has geos3proc {__version__}, not {version}"
-        return JobResult("failed", reason, untried=True)
+        return job.failed(f"the worker has geos3proc {__version__}, not {version}", untried=True)
     return process(job)

@@ -186,14 +186,10 @@ def _walk(
             yield from ((folder / name, None) for name in names if name != measurements)
         else:
             for path in (folder / name for name in names):
-                yield path, below if _may_be_pass(path, beside) else None
+                special = os.path.exists(path) and not os.path.isfile(path)
+                yield path, None if special or is_unfinished(path.name, beside) else below
     for path in (Path(error.filename) for error in unreadable):
         yield path, path.relative_to(top).parent
-
-
-def _may_be_pass(path: Path, beside: Container[str]) -> bool:
-    special = os.path.exists(path) and not os.path.isfile(path)
-    return not (special or is_unfinished(path.name, beside))
 
 
 def _is_beside_measurements(path: Path, named: Container[str]) -> bool:

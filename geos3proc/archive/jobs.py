@@ -5,7 +5,7 @@ import os
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Literal
+from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 import pyarrow as pa
@@ -24,6 +24,7 @@ from geos3proc.io.store.convert import to_numpy
 from geos3proc.io.store.files import (
     PARTIAL_SUFFIX,
     blaming,
+    is_pass_folder,
     read_provenance,
     read_table,
     write_table,
@@ -75,6 +76,10 @@ class Job:
     def given(self) -> "Path | Remote":
         """The input as its user knows it."""
         return self.remote or self.path
+
+    def failed(self, cause: str, **how: Any) -> "JobResult":
+        """Its failure, in a line that starts with its name."""
+        return JobResult("failed", f"{self.given}: {cause}", **how)
 
 
 @dataclass(frozen=True)
@@ -138,7 +143,7 @@ def process(job: Job, on_start: Callable[[], object] = lambda: None) -> JobResul
             result = _attempt(_update, job)
             update_failure_note(job, result)
     except Geos3procError as error:
-        result = JobResult("failed", f"{job.given}: {error}")
+        result = job.failed(str(error))
     with contextlib.suppress(OSError):
         job.folder.rmdir()  # Succeeds only if nothing was ever written.
     return result
@@ -155,12 +160,8 @@ def update_failure_note(job: Job, result: JobResult) -> None:
     with contextlib.suppress(OSError):
         if result.state != "failed":
             note.unlink(missing_ok=True)
-        elif invalidates_results(job, result) and _has_results(job):
+        elif invalidates_results(job, result) and is_pass_folder(job.folder):
             note.write_text(printable(result.reason) + "\n", encoding="utf-8")
-
-
-def _has_results(job: Job) -> bool:
-    return any((job.folder / name).exists() for name in FILE_NAMES.values())
 
 
 def _attempt(work: Callable[[Job], JobResult], job: Job) -> JobResult:
@@ -171,8 +172,8 @@ def _attempt(work: Callable[[Job], JobResult], job: Job) -> JobResult:
         if not isinstance(error, Geos3procError):
             fault = f"a fault in geos3proc ({type(error).__name__}: {cause})"
             cause = NO_MEMORY if for_lack_of_memory(error) else fault
-        reason = cause if cause.startswith(f"{job.given}: ") else f"{job.given}: {cause}"
-        return JobResult("failed", reason, wrong_settings=isinstance(error, SettingsError))
+        cause = cause.removeprefix(f"{job.given}: ")
+        return job.failed(cause, wrong_settings=isinstance(error, SettingsError))
 
 
 def _on_fetched_copy(work: Callable[[Job], JobResult], job: Job, remote: "Remote") -> JobResult:
@@ -238,22 +239,16 @@ def _update(job: Job) -> JobResult:
         for stage in set(STAGES) - set(current):
             (job.folder / FILE_NAMES[stage]).unlink(missing_ok=True)
     if source and "derive" in written:
-        _remove_stale_ranges(source, job)
+        with contextlib.suppress(NewerFormatError):
+            if not _is_current("retrack", _stored(job, ["retrack"]).get("retrack"), source, job):
+                (job.folder / FILE_NAMES["retrack"]).unlink(missing_ok=True)
     state: Literal["done", "current"] = "done" if written else "current"
     return JobResult(state, "", written, source, stored["derive"], warnings=warnings)
 
 
-def _remove_stale_ranges(source: Source, job: Job) -> None:
-    with contextlib.suppress(NewerFormatError):
-        if not _is_current("retrack", _stored(job, ["retrack"]).get("retrack"), source, job):
-            (job.folder / FILE_NAMES["retrack"]).unlink(missing_ok=True)
-
-
 def _wanted(job: Job) -> list[str]:
-    kept = set(STAGES) if job.keep_all else {"derive"}
-    if job.ranges:
-        kept.add("retrack")
-    return [stage for stage in _ORDER if stage in kept]
+    kept = {"derive": True, "retrack": job.ranges}
+    return [stage for stage in _ORDER if kept.get(stage, job.keep_all)]
 
 
 def _is_leftover(name: str) -> bool:

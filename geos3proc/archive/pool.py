@@ -13,6 +13,7 @@ from collections import deque
 from collections.abc import Generator, Iterator, Sequence
 from multiprocessing.connection import Connection, wait
 from pathlib import Path
+from typing import Any
 
 from geos3proc.archive.jobs import Job, JobResult, already_current, process
 from geos3proc.io.store.memory import reuse_freed_memory
@@ -88,7 +89,7 @@ def run_in_processes(
                 elif attempt < _ATTEMPTS:
                     waiting.append((job, attempt + 1))
                 else:
-                    yield job, JobResult("failed", f"{job.given}: its worker died twice ({ending})")
+                    yield job, job.failed(f"its worker died twice ({ending})")
     finally:
         for worker in workers:
             worker.stop()
@@ -97,20 +98,16 @@ def run_in_processes(
 def _timed_out(job: Job, timeout_s: float, waiting: bool) -> JobResult:
     limit = f"after {timeout_s:g} s (--timeout)"
     if not waiting:
-        return JobResult("failed", f"{job.given}: not done {limit}")
-    reason = f"{job.given}: another run still holds {job.folder} {limit}"
-    return already_current(job, despite_lock=True) or JobResult("failed", reason, untried=True)
+        return job.failed(f"not done {limit}")
+    held = job.failed(f"another run still holds {job.folder} {limit}", untried=True)
+    return already_current(job, despite_lock=True) or held
 
 
 class _Worker:
     """A process that holds one job at a time."""
 
     def __init__(self) -> None:
-        context = (
-            multiprocessing.get_context("fork")
-            if sys.platform == "linux"
-            else multiprocessing.get_context("spawn")
-        )
+        context: Any = multiprocessing.get_context("fork" if sys.platform == "linux" else "spawn")
         self.pipe, theirs = context.Pipe()
         self._process = context.Process(target=_serve, args=(theirs,), daemon=True)
         self._process.start()

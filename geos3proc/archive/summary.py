@@ -3,6 +3,7 @@
 import contextlib
 import os
 from collections.abc import Container
+from dataclasses import replace
 from itertools import zip_longest
 from operator import itemgetter
 from pathlib import Path
@@ -19,7 +20,7 @@ from geos3proc.archive.locks import locked
 from geos3proc.errors import InputError, NewerFormatError, NoMemoryError
 from geos3proc.io.formats.packed import holder
 from geos3proc.io.formats.packed.names import source_name
-from geos3proc.io.locations import Url, is_url
+from geos3proc.io.locations import is_url
 from geos3proc.io.store.columns import build_table
 from geos3proc.io.store.convert import TIMESTAMP, to_plain, with_nulls
 from geos3proc.io.store.files import (
@@ -95,25 +96,15 @@ def _of_waves(waves: Provenance) -> Row:
     }
 
 
-def previous_input(row: Row | None, path: Path | Url) -> str | None:
-    """Another input, still in place, whose results an earlier run put in the same folder."""
-    if not row or not row["sha256"] or row["input"] == absolute_name(path):
-        return None
-    other: str = row["input"]
-    return other if _exists(other) else None
-
-
-def had_no_range(row: Row | None) -> bool:
-    """Whether the last run was asked for ranges, and found none."""
-    return bool(row and NO_RANGES in (row["warnings"] or ""))
-
-
-def last_seen(row: Row | None, path: Path) -> Source | None:
-    """An input as it was when its row was made."""
+def with_last_run(job: Job, row: Row | None) -> Job:
+    """The job with what the row of its folder says of an earlier run."""
+    job = replace(job, had_no_range=bool(row and NO_RANGES in (row["warnings"] or "")))
     if not row or not row["sha256"]:
-        return None
-    name = printable(source_name(path))
-    return Source(name, row["sha256"], row["size_bytes"], row["mtime_ns"], row["ctime_ns"])
+        return job
+    name = printable(source_name(job.path))
+    seen = Source(name, row["sha256"], row["size_bytes"], row["mtime_ns"], row["ctime_ns"])
+    is_another = row["input"] != absolute_name(job.given) and _exists(row["input"])
+    return replace(job, last_seen=seen, previous_input=row["input"] if is_another else None)
 
 
 def read_rows(root: Path) -> list[Row]:

@@ -30,8 +30,10 @@ def gather_options(
 ) -> Options:
     """Options in rising precedence: preset, calibration, config file, flags, single settings."""
     single = files.dotted(dict(settings or {}))
+    flags: dict[str, Any] = {} if frames is None else {"realign.frames": frames}
+    flags |= _descriptions(layout, product) | ({"ingest.strict": True} if strict else {})
     options = Options(
-        checked_values(_flag_values(frames, layout, product, strict) | single),
+        checked_values(flags | single),
         preset={} if preset is None else files.read_values(files.locate("presets", preset)),
     )
     if instrument is not None:
@@ -78,12 +80,8 @@ def with_timing(options: Options, path: Path) -> Options:
     return replace(options, calibrations=(*others, *held))
 
 
-def _flag_values(
-    frames: int | None, layout: str | Path | None, product: str | Path | None, strict: bool
-) -> dict[str, Any]:
-    values: dict[str, Any] = {}
-    if frames is not None:
-        values["realign.frames"] = frames
+def _descriptions(layout: str | Path | None, product: str | Path | None) -> dict[str, str]:
+    values = {}
     if layout is not None:
         from geos3proc.io.readers.layout import parse_layout
 
@@ -94,8 +92,6 @@ def _flag_values(
 
         values["ingest.product"] = files.read_text(files.locate("products", product))
         parse_product(values["ingest.product"], str(product))
-    if strict:
-        values["ingest.strict"] = True
     return values
 
 

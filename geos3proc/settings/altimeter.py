@@ -135,16 +135,10 @@ class Pulse:
         "Wave heights at which the next two are given.", (), within=(0, 100), stage="debias"
     )
     height_error_m2: Numbers = setting(
-        "Uncertainty that the calibration leaves in SWH².",
-        (),
-        within=(0, 1e6),
-        stage="debias",
+        "Uncertainty that the calibration leaves in SWH².", (), within=(0, 1e6), stage="debias"
     )
     skewness_error: Numbers = setting(
-        "Uncertainty that it leaves in the skewness.",
-        (),
-        within=(0, 1e6),
-        stage="debias",
+        "Uncertainty that it leaves in the skewness.", (), within=(0, 1e6), stage="debias"
     )
 
 

@@ -27,13 +27,14 @@ def instrument_values(name: str) -> dict[str, Any]:
     return read_values(locate("instruments", name))
 
 
-def _built_in_values(name: str | None) -> Values:
+def built_in_values(name: str | None) -> dict[str, Any]:
+    """The same, or none for any other name."""
     return instrument_values(name) if name in built_in("instruments") else {}
 
 
 def travelled_settings(stored: Values) -> Settings:
     """The settings of a stage file. Those newer than the file are its built-in instrument's."""
-    return Settings.from_values({**_built_in_values(stored.get("instrument.name")), **stored})
+    return Settings.from_values({**built_in_values(stored.get("instrument.name")), **stored})
 
 
 @dataclass(frozen=True)
@@ -107,7 +108,7 @@ class Options:
         """
         altimeters = [
             self._altimeter(
-                self.instrument or {"instrument.name": name, **_built_in_values(name)}, mission
+                self.instrument or {"instrument.name": name, **built_in_values(name)}, mission
             )
             for name, mission in dict.fromkeys(inputs)
             if name or self.instrument

@@ -61,7 +61,7 @@ def beside_agency(
         mean_period_s=to_numpy(fits["model_mean_period_s"]),
         rain=to_numpy(fits["rain_flag"]) == 1,
         sla_m=to_numpy(fits["agency_sla_m"]),
-        wind_offset_db=provenance.wind_offset_db,
+        wind_offset_db=provenance.findings.get("wind_offset_db", 0.0),
     )
     row_s = to_numpy(fits["n_waveforms"]) * instrument.waveform_interval_s
     checked = check_against_agency(

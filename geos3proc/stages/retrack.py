@@ -44,7 +44,7 @@ def retrack(debiased: pa.Table, settings: Settings) -> pa.Table:
         "surface_height_m": height_m,
         **vars(level),
     }
-    if provenance.range_is_relative:
+    if provenance.findings["range_is_relative"]:
         notes.insert(0, "the input has only the servo error, so ranges count from an unknown start")
     did = f"{(ranges.status == FitStatus.OK).sum()} of {len(runs)} ranges retracked"
     return stage_table(columns, provenance.after("retrack", settings, did, notes=notes))

@@ -135,7 +135,7 @@ def test_a_file_that_kills_or_hangs_its_worker(archive, fate, reason):
     program = (
         "import os, time; from geos3proc import cli; from geos3proc.archive import jobs;"
         "read = jobs.read_pass;"
-        f"jobs.read_pass = lambda path, o: {fate} if path.name == '1.bin' else read(path, o);"
+        f"jobs.read_pass = lambda p, o, **k: {fate} if p.name == '1.bin' else read(p, o, **k);"
         "cli.main()"
     )
     words = [sys.executable, "-c", program, "run", "in", "-q", "-j", "1", "--timeout", "5"]

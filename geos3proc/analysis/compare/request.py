@@ -26,7 +26,6 @@ from geos3proc.io.store.provenance import PAIRS_STAGE, record_metadata
 from geos3proc.io.user_options import gather_options
 from geos3proc.retracker.quality import ACCEPTABLE
 from geos3proc.settings.files import dotted
-from geos3proc.settings.ingest import Ingest
 
 _SETTINGS = ("ingest.encoding", "ingest.decimal", "ingest.date_order", "ingest.time_units")
 
@@ -57,7 +56,9 @@ class CompareRequest:
         self._at, self._limits = parse_position(at), Limits(float(km), float(minutes))
         least = ACCEPTABLE if min_quality is None else min_quality
         self._selection = Selection.parse(**selection, min_quality=least)
-        ingest = _table_settings(settings or {})
+        for key in dotted(dict(settings or {})).keys() - set(_SETTINGS):
+            raise SettingsError(f"{key} does not bear on a comparison; {', '.join(_SETTINGS)} do")
+        ingest = gather_options(settings=settings).ingest
         select = {name: str(value) for name, value in (reference_select or {}).items()}
         self._track_reading = Reading("track", ingest, columns or {}, minutes=minutes)
         self._reference_reading = Reading(
@@ -149,12 +150,6 @@ class CompareRequest:
             result.write_pairs(comparison.pairs, self._output)
         if self._plot:
             draw_comparison(comparison, self._plot)
-
-
-def _table_settings(settings: Mapping[str, Any]) -> Ingest:
-    for key in dotted(dict(settings)).keys() - set(_SETTINGS):
-        raise SettingsError(f"{key} does not bear on a comparison; {', '.join(_SETTINGS)} do")
-    return gather_options(settings=settings).ingest
 
 
 def _labels(names: set[str]) -> str:

@@ -26,10 +26,7 @@ def scatter(comparison: Comparison) -> Figure:
     figure = titled_figure(subject, comparison.subject, width_in, _PANEL_IN + 1.0)
     for name, axes in zip(names, figure.subplots(1, len(names), squeeze=False)[0], strict=True):
         quantity = QUANTITIES[name]
-        axes.set(
-            xlabel=f"reference ({quantity.symbol})",
-            ylabel=f"altimeter ({quantity.symbol})",
-        )
+        axes.set(xlabel=f"reference ({quantity.symbol})", ylabel=f"altimeter ({quantity.symbol})")
         axes.set_title(quantity.label.capitalize(), pad=30)  # above the statistics
         x, y = (to_numpy(comparison.pairs[prefix + name]) for prefix in ("reference_", ""))
         if (both := np.isfinite(x + y)).any():

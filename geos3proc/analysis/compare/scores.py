@@ -112,13 +112,10 @@ class Scorer:
         self._passes = np.empty(len(pairs), int)
         self._passes[order] = np.cumsum(changes(runs.index, half_orbits))
 
-    def ours(self, name: str, among: Bools | bool = True) -> PairStatistics:
-        """The track's score for a quantity, in some of the pairs."""
-        return self._score(name, name, among)
-
-    def agency(self, name: str, among: Bools | bool = True) -> PairStatistics:
-        """That of the agency's values which the track carries, in those of them that have ours."""
-        return self._score(f"agency_{name}", name, among & self.has(name))
+    def ours(self, name: str, among: Bools | bool = True, column: str = "") -> PairStatistics:
+        """The track's score for a quantity in some of the pairs, or that of another `column`."""
+        values = np.where(among & self.has(name), to_numpy(self._pairs[column or name]), np.nan)
+        return agreement(values, to_numpy(self._pairs[f"reference_{name}"]), self._passes)
 
     def has(self, column: str) -> Bools:
         """Which pairs have a value in a column."""
@@ -133,10 +130,6 @@ class Scorer:
                 found.append(({"from": low, "to": high if high < np.inf else None}, inside))
         return found
 
-    def _score(self, column: str, name: str, among: Bools | bool) -> PairStatistics:
-        values = np.where(among, to_numpy(self._pairs[column]), np.nan)
-        return agreement(values, to_numpy(self._pairs[f"reference_{name}"]), self._passes)
-
 
 def scorecard(pairs: pa.Table, names: list[str]) -> dict[str, dict[str, Any]]:
     """The scores of these quantities and then the agency's, as plain values by their columns.
@@ -149,7 +142,7 @@ def scorecard(pairs: pa.Table, names: list[str]) -> dict[str, dict[str, Any]]:
     def scores(among: Bools | bool, name: str) -> dict[str, dict[str, Any]]:
         found: dict[str, dict[str, Any]] = {name: scorer.ours(name, among)._asdict()}
         key = f"agency_{name}"
-        if key in pairs.column_names and (theirs := scorer.agency(name, among)).n:
+        if key in pairs.column_names and (theirs := scorer.ours(name, among, key)).n:
             ours = scorer.ours(name, among & scorer.has(key))
             found[key] = theirs._asdict() | {"ours": ours._asdict()}
         return found

@@ -11,8 +11,8 @@ from geos3proc.analysis.select import Archive, Selection
 from geos3proc.analysis.select.archive import Progress
 from geos3proc.analysis.select.tables import is_one_pass
 from geos3proc.errors import InputError, SettingsError
-from geos3proc.io.store.files import last_failure
-from geos3proc.io.store.provenance import FILE_NAMES, SUMMARY_NAME
+from geos3proc.io.store.files import is_pass_folder, last_failure
+from geos3proc.io.store.provenance import SUMMARY_NAME
 from geos3proc.io.store.staleness import stale_results
 from geos3proc.retracker.quality import ACCEPTABLE
 
@@ -45,13 +45,10 @@ class PlotInputs:
         else:
             (path,) = self._paths
             # A path that is missing is reported as the pass that it was most likely meant to be.
-            self.is_archive = path.exists() and not _is_pass(path)
+            self.is_archive = path.exists() and not is_pass_folder(path)
             self.folder = Path() if path.is_file() else path
-
-    @property
-    def one_pass(self) -> Path | pa.Table:
-        """The folder or the table that any figure but the map is drawn from."""
-        return self._tables[0] if self._tables else self.folder
+        self.one_pass = tables[0] if tables else self.folder
+        """What any figure but the map is drawn from."""
 
     def warnings(self) -> list[str]:
         """Why that pass's results are not current, if they are not."""
@@ -85,11 +82,7 @@ class PlotInputs:
         )
 
 
-def _is_pass(folder: Path) -> bool:
-    return any((folder / name).exists() for name in FILE_NAMES.values())
-
-
 def _stands_for_folder(path: Path) -> bool:
     """Whether it is a table in a pass's folder, or an archive's summary."""
     is_table = path.is_file() and path.suffix == ".parquet"
-    return is_table and (path.name == SUMMARY_NAME or _is_pass(path.parent))
+    return is_table and (path.name == SUMMARY_NAME or is_pass_folder(path.parent))

@@ -176,18 +176,13 @@ def _chart(
     box: Box | None, latitude: Floats, longitude: Floats, references: ReferencePositions | None
 ) -> Chart:
     """The box that was selected, or else all that is drawn."""
-    if box:
-        return chart_around(*_outline(box))
+    if box:  # Points along its southern and northern edges.
+        east = box.west + np.linspace(0, box.width_deg, 73)
+        return chart_around(np.repeat([box.south, box.north], len(east)), np.tile(east, 2))
     if references:
         latitude = np.append(latitude, references.latitude_deg)
         longitude = np.append(longitude, references.longitude_deg)
     return chart_around(latitude, longitude)
-
-
-def _outline(box: Box) -> tuple[Floats, Floats]:
-    """Points along a box's northern and southern edges."""
-    longitude = box.west + np.linspace(0, box.width_deg, 73)
-    return np.repeat([box.south, box.north], len(longitude)), np.tile(longitude, 2)
 
 
 def _cell_deg(chart: Chart, x: Floats, y: Floats, values: MapValues) -> float:

@@ -99,10 +99,6 @@ class Archive:
         if not self.selection.no_overlap:
             self._groups.sort(key=lambda copies: str(copies[0].extent.start))
 
-    def __len__(self) -> int:
-        """How many passes will be read. Some may prove to have no wanted row."""
-        return len(self._groups)
-
     def __iter__(self) -> Iterator[pa.Table]:
         yield from (waves for _, waves in self.passes())
         for table in self._tables:

@@ -85,18 +85,15 @@ class ConsistencyCheck:
                     + _some([f"one in {passes}" for passes in groups], "; ")
                 )
             for key in mixed:
-                if key not in calibration and _bears_on_results(key):
+                # How a file is spelled, unlike what is done with its echoes, may differ.
+                of_spelling = key.startswith("ingest.") and key != "ingest.surface_flag"
+                if key not in calibration and not of_spelling:
                     uses = [f"{value} in {passes}" for value, passes in mixed[key].items()]
                     yield f"mixed settings of {mission}: {key} is {_some(uses, '; ')}"
 
     def own_warnings(self) -> Iterator[str]:
         """The warnings that the passes carry, each once."""
         return (f"{passes}: {warning}" for warning, passes in self._warnings.items())
-
-
-def _bears_on_results(key: str) -> bool:
-    """How a file is spelled, unlike what is done with its echoes, may differ from file to file."""
-    return not key.startswith("ingest.") or key == "ingest.surface_flag"
 
 
 def _some(items: list[str], between: str) -> str:

@@ -40,12 +40,8 @@ _KINDS = (
         "failure",
     ),
     Unsupported(
-        _MARKUP + rb"(<\?xml[^>]*>\s*)?<(\w+:)?(error|\w*exception)",
-        f"a server's error message: {_FETCH}",
-        "failure",
-    ),
-    Unsupported(
-        _MARKUP + rb'(\{.{0,200}"(error\w*|detail|message)"\s*:|error \{|http/[\d.]+ \d{3}'
+        _MARKUP + rb"((<\?xml[^>]*>\s*)?<(\w+:)?(error|\w*exception)"
+        rb'|\{.{0,200}"(error\w*|detail|message)"\s*:|error \{|http/[\d.]+ \d{3}'
         rb"|[^\n]{0,40}(access denied|unauthori[sz]ed|forbidden|not found)[^\n]{0,200}\s*$)",
         f"a server's error message: {_FETCH}",
         "failure",

@@ -351,7 +351,7 @@ def stage_columns(provenance: Provenance) -> dict[str, Column]:
     if provenance.stage == "debias":
         descriptions = [
             f"Power, debiased, {time_ns:.3f} ns after the tracker range"
-            for time_ns in provenance.gate_time_ns
+            for time_ns in provenance.findings["gate_time_ns"]
         ]
     pairs = zip(names, descriptions, strict=True)
     gates = {name: Column(pa.float32(), POWER, about) for name, about in pairs}

@@ -98,11 +98,9 @@ def _lists(rows: Rows, kind: pa.DataType) -> pa.Array:
 def _whole(column: pa.ChunkedArray | pa.Array) -> pa.Array:
     if not isinstance(column, pa.ChunkedArray):
         return column
-    return (
-        pa.concat_arrays(column.chunks or [pa.nulls(0, column.type)])
-        if column.num_chunks != 1
-        else column.chunk(0)
-    )
+    if column.num_chunks == 1:
+        return column.chunk(0)
+    return pa.concat_arrays(column.chunks or [pa.nulls(0, column.type)])
 
 
 def to_numpy(column: pa.ChunkedArray | pa.Array) -> Array:

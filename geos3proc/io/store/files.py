@@ -11,7 +11,7 @@ import pyarrow.parquet as pq
 from geos3proc.errors import NO_MEMORY, InputError, NoMemoryError, SettingsError, for_lack_of_memory
 from geos3proc.io.formats.packed import is_member, open_file, read_member
 from geos3proc.io.store.columns import with_added_columns
-from geos3proc.io.store.provenance import FAILED_NAME, Provenance, stored_record
+from geos3proc.io.store.provenance import FAILED_NAME, FILE_NAMES, Provenance, stored_record
 from geos3proc.io.store.summary_columns import SUMMARY
 
 PARTIAL_SUFFIX = ".partial"
@@ -156,6 +156,11 @@ def read_summary(path: Path) -> pa.Table:
                 raise InputError(f"not a summary: it has no column {name}")
             table = table.append_column(column.field(name), pa.nulls(len(table), column.kind))
         return table
+
+
+def is_pass_folder(folder: Path) -> bool:
+    """Whether it holds the file of some stage."""
+    return any((folder / name).exists() for name in FILE_NAMES.values())
 
 
 def last_failure(folder: Path) -> str | None:

@@ -103,7 +103,7 @@ class Provenance:
     warnings: list[str] = field(default_factory=list)
     """What changes the results, and so must be said even in a batch."""
     findings: dict[str, Any] = field(default_factory=dict)
-    """What earlier stages found: read by the properties below, and by `stages.metadata`."""
+    """What earlier stages found: read by the properties below, and by the stages."""
 
     def after(
         self,
@@ -138,21 +138,6 @@ class Provenance:
         """The satellite's repeat cycle."""
         cycle: int | None = self.findings.get("cycle")
         return cycle
-
-    @property
-    def range_is_relative(self) -> bool:
-        """Whether the ranges are integrated servo error, with no known start."""
-        return bool(self.findings["range_is_relative"])
-
-    @property
-    def wind_offset_db(self) -> float:
-        """What the product adds to its own σ⁰ before its wind model."""
-        return float(self.findings.get("wind_offset_db", 0.0))
-
-    @property
-    def gate_time_ns(self) -> list[float]:
-        """When each debiased gate samples, for the descriptions of its columns."""
-        return list(self.findings["gate_time_ns"])
 
     @property
     def content_sha256(self) -> str | None:

@@ -9,7 +9,7 @@ from typing import Any, Literal
 
 from geos3proc.errors import SettingsError
 from geos3proc.settings import files
-from geos3proc.settings.options import instrument_values
+from geos3proc.settings.options import built_in_values
 
 _MOST_PER_RECORD = 10_000
 _MOST_LIKES = 8  # A longer chain of mappings has come back to its start.
@@ -140,8 +140,7 @@ class Product:
     @property
     def constants(self) -> dict[str, Any]:
         """The settings of its instrument; none if that is not built in."""
-        known = self.instrument in files.built_in("instruments")
-        return instrument_values(self.instrument) if known else {}
+        return built_in_values(self.instrument)
 
     @property
     def expected_gates(self) -> int | None:

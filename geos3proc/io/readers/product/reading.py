@@ -90,9 +90,8 @@ class MappedReader:
         number = identity.whole_number(said.get(product.pass_attribute.lower(), ""))
         gates = np.empty((power.shape[1], len(rows)), np.float32)
         for start in range(0, len(rows), _TURNED_AT_ONCE):
-            gates[:, start : start + _TURNED_AT_ONCE] = power[
-                rows[start : start + _TURNED_AT_ONCE]
-            ].T
+            block = slice(start, start + _TURNED_AT_ONCE)
+            gates[:, block] = power[rows[block]].T
         return Frames(
             kind=product.name,
             instrument=product.instrument if product.constants else None,

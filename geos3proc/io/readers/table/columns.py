@@ -63,6 +63,7 @@ _NUMBERED = re.compile(r"(?:(?P<family>.*?)_)?(?P<number>\d+)(?:_(?P<unit>[a-z]+
 _WITH_UNIT = re.compile(r"(?P<key>.*?)(?:_(?P<unit>db[mw]?|[mu]?v|w))?")
 _GATE_WORDS = r"gates?|g|bin|sample|waveforms?|wfm?|w|power|pwr|p|echo(es)?"
 _AUTOMATIC_NAMES = r"|v|x|var|col|column|field"  # R, MATLAB and others make these up.
+_parsed_once = cache(parse_product)
 
 
 @dataclass(frozen=True)
@@ -288,12 +289,7 @@ def _roles(
 def known_products(options: Options) -> list[Product]:
     """The user's mapping, and the built-in ones."""
     own = options.ingest.product
-    return [*([_own_product(own)] if own else []), *built_in_products()]
-
-
-@cache
-def _own_product(text: str) -> Product:
-    return parse_product(text, "ingest.product")
+    return [*([_parsed_once(own, "ingest.product")] if own else []), *built_in_products()]
 
 
 def roles_by_key(product: Product) -> dict[str, str]:

@@ -79,6 +79,7 @@ class Lengths:
 
     def __init__(self, table: Table, instrument: Instrument, unit: str) -> None:
         self._table, self._instrument, self._unit = table, instrument, unit
+        self._warn = table.warnings.append
 
     def range_m(self, time: Array | None) -> tuple[Floats | None, bool]:
         """The range of each row, and whether it counts from an unknown start."""
@@ -122,9 +123,6 @@ class Lengths:
                 return np.where(plausible, altitude_m, np.nan)
         self._warn("the altitude is not used, as it is not in fine metres on each row")
         return None
-
-    def _warn(self, warning: str) -> None:
-        self._table.warnings.append(warning)
 
     def _in_metres(self, role: str) -> Floats | None:
         if role not in self._table.values:

@@ -161,10 +161,13 @@ def numpy_has_waveforms(head: bytes, path: Path, options: Options) -> bool:
     """Whether a file's arrays have the shape of waveforms."""
     with decoding(_NUMPY):
         if head.startswith(np.lib.format.MAGIC_PREFIX):
-            shapes = _shapes(_UNNAMED, *_header(io.BytesIO(head))[:2])
+            shapes = _shapes(_UNNAMED, io.BytesIO(head))
         else:
             with zipfile.ZipFile(path) as archive:
-                shapes = _zipped_shapes(archive)
+                shapes = {}
+                for name in archive.namelist():
+                    with archive.open(name) as file:
+                        shapes |= _shapes(name.removesuffix(".npy"), file)
     return _holds_waveforms(shapes, options)
 
 
@@ -191,16 +194,9 @@ def _header(file: IO[bytes]) -> tuple[tuple[int, ...], np.dtype, bool]:
     return shape, dtype, fortran_order
 
 
-def _shapes(name: str, shape: tuple[int, ...], dtype: np.dtype) -> dict[str, tuple[int, ...]]:
+def _shapes(name: str, file: IO[bytes]) -> dict[str, tuple[int, ...]]:
+    shape, dtype, _ = _header(file)
     return {field: shape + dtype[field].shape for field in dtype.names or ()} or {name: shape}
-
-
-def _zipped_shapes(archive: zipfile.ZipFile) -> dict[str, tuple[int, ...]]:
-    shapes: dict[str, tuple[int, ...]] = {}
-    for name in archive.namelist():
-        with archive.open(name) as file:
-            shapes |= _shapes(name.removesuffix(".npy"), *_header(file)[:2])
-    return shapes
 
 
 def _arrays(name: str, data: bytes) -> dict[str, Array]:

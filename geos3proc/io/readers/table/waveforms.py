@@ -28,11 +28,6 @@ def gate_counts(options: Options) -> set[int]:
     """The numbers of gates that a waveform could have."""
     if options.instrument:
         return {options.settings(None).instrument.gates}
-    return _known_gate_counts()
-
-
-def _known_gate_counts() -> set[int]:
-    """The numbers of gates of the built-in instruments."""
     return {instrument_values(name)["instrument.gates"] for name in files.built_in("instruments")}
 
 
@@ -98,7 +93,7 @@ def turn_upright(table: Table, options: Options) -> None:
         table.notes.append("the first column counts the rows, and is not used")
     if gates.shape[1] != wanted or (len(gates) == wanted and not table.columns.anonymous):
         return
-    if len(gates) in {wanted, *_known_gate_counts()} and _contrast(gates) >= _contrast(gates.T):
+    if len(gates) in {wanted, *gate_counts(Options())} and _contrast(gates) >= _contrast(gates.T):
         return
     table.gates = gates.T
     table.notes.append("each column is taken as a waveform, and each row as a gate")
