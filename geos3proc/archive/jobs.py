@@ -187,13 +187,16 @@ def _on_fetched_copy(work: Callable[[Job], JobResult], job: Job, remote: "Remote
             return JobResult("current", waves=waves)
         if not job.identify_only and (current := already_current(job, despite_lock=True)):
             return current
+        if "?" in remote.url:  # No query is stored, so another pass may have had this name.
+            job = replace(job, previous_input=job.previous_input or str(remote))
         with fetched(remote, job.options) as path:
             result = _attempt(work, replace(job, path=path, remote=None, last_seen=None))
     except TransferError as error:
         return JobResult("failed", str(error), untried=True)
     if result.source:
         remember(remote, result.source.sha256, job.folder)
-    return replace(result, reason=result.reason.replace(str(path), str(remote)))
+    reason = result.reason.replace(str(path), str(remote))
+    return replace(result, reason=reason, untried=bool(job.previous_input))
 
 
 def _identify(job: Job) -> JobResult:

@@ -62,6 +62,17 @@ def test_a_rerun_fetches_only_what_is_new_or_changed(site, short, command, serve
         assert geos3proc.read("out/c1/a")["first_frame"].to_pylist() == [25, 28]
 
 
+def test_passes_that_only_a_query_tells_apart_never_replace_each_other(site, command):
+    with http_server(site) as served:
+        command("run", f"{served.url}/c1/a.bin?id=1", *QUICK)
+        command("run", f"{served.url}/c1/a.bin?id=1", *QUICK, "--frames", 2)
+        (site / "c2/c.bin").replace(site / "c1/a.bin")
+        os.utime(site / "c1/a.bin", (1e9, 1e9))
+        said = command("run", f"{served.url}/c1/a.bin?id=2", *QUICK, status=1).stderr
+    assert "holds the results of another pass" in said and "id=" not in said
+    assert geos3proc.read("out")["first_frame"].to_pylist() == [1, 3, 5]
+
+
 def test_a_calibration_costs_a_rerun_no_transfer(site, short, command):
     with http_server(site) as served:
         for _ in range(2):
