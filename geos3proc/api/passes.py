@@ -267,7 +267,7 @@ def run(
         if output is not None:
             raise SettingsError("run: a table has no output folder; save the result with write")
         return _remaining_stages(path, options)
-    if isinstance(path, str | Path) and output is None and _is_one_pass(Path(path)):
+    if isinstance(path, str | Path) and output is None and not exclude and _is_lone(Path(path)):
         frames = pipeline.read_pass(Path(path), options, alone=True)
         stages = pipeline.stages_from(frames, options)
         return next(table for stage, table in stages if stage == "derive")
@@ -356,6 +356,8 @@ def _remaining_stages(table: pa.Table, options: Options) -> pa.Table:
     """The waves of a table from any of the five stages."""
     if (done := Provenance.of(table).stage) not in STAGES:
         raise InputError(f"run: the table holds the result of {done}, which no stage follows")
+    if done == STAGES[-1] and options != Options():
+        raise SettingsError("run: no stage remains to take the options; give an earlier table")
     for stage in STAGES[STAGES.index(done) + 1 :]:
         table = pipeline.apply_stage(stage, table, options)
     return table
@@ -369,7 +371,7 @@ def _inputs(given: Iterable[PathLike | Url]) -> list[Path | Url]:
     return found
 
 
-def _is_one_pass(path: Path) -> bool:
+def _is_lone(path: Path) -> bool:
     """A product that is a folder is one pass."""
     return not is_pattern(path) and (not os.path.isdir(path) or bool(product_name(path)))
 

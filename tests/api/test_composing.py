@@ -69,6 +69,30 @@ def test_run_finishes_a_stages_table(sea, waves):
         geos3proc.run(geos3proc.retrack(geos3proc.debias(frames)))
 
 
+def test_run_ignores_no_option(sea, waves):
+    with pytest.raises(SettingsError, match="no stage remains"):
+        geos3proc.run(waves, frames=40)
+    with pytest.raises(InputError, match="no passes found"):
+        geos3proc.run(sea, exclude="*.parquet")
+
+
+def test_ranges_compose_as_waves_do(sea, command):
+    geos3proc.run(sea, "out", ranges=True)
+    ranges = geos3proc.read("out/pass/ranges.parquet")
+    frame, dataset = ranges.to_pandas(), geos3proc.to_xarray(ranges)
+    frame.loc[:9, "status"] = "no_edge"
+    assert geos3proc.export(frame, "good.csv", min_quality=2) == 190
+    assert geos3proc.export(dataset.where(dataset.first_pulse > 50), "late.csv") == 150
+
+    command("export", "out", "--ranges", "-o", "all.csv")
+    command("export", "out", "--ranges", "-o", "none.csv", "--from", 2090)
+    assert list(pd.read_csv("none.csv")) == list(pd.read_csv("all.csv"))
+    command("export", "out", "--ranges", "-o", "few.csv", "--columns", "essential")
+    few = list(pd.read_csv("few.csv"))
+    assert {"time", "sla_m", "range_m", "status"} < set(few) < set(pd.read_csv("all.csv"))
+    assert set(geos3proc.to_xarray(ranges, columns="essential").variables) == set(few)
+
+
 def test_a_pattern_is_a_path(sea, waves, command):
     Path("in/deep").mkdir(parents=True)
     shutil.copy(sea, "in/a[1].parquet")

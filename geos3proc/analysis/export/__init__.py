@@ -19,18 +19,11 @@ from geos3proc.analysis.export.text import csv_pieces
 from geos3proc.analysis.select import Archive
 from geos3proc.analysis.select.tables import COORDINATES
 from geos3proc.errors import SettingsError, import_extra
-from geos3proc.io.store.columns import EXPORTED
+from geos3proc.io.store.columns import ESSENTIAL_COLUMNS, EXPORTED
 from geos3proc.io.store.files import atomic, refuse_to_replace_results
 from geos3proc.io.store.provenance import EXPORT_STAGE
 
 STANDARD_OUTPUT = Path("-")
-ESSENTIAL_COLUMNS = (
-    *("time", "latitude", "longitude", "swh_m", "swh_sd_m", "quality", "flags"),
-    *("skewness_smooth", "skewness_smooth_sd", "wavelength_smooth_m", "energy_period_s"),
-    *("wind_speed_m_s", "mission", "cycle", "pass_id", "simulated"),
-    *("sla_m", "ssh_m", "ssh_sd_m"),
-)
-"""What `--columns essential` stands for."""
 _ESSENTIAL = "essential"
 _ENDINGS = {
     ".csv": "csv",

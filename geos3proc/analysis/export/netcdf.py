@@ -149,8 +149,9 @@ def dataset_rows(dataset: "xarray.Dataset") -> pa.Table:
             values = np.where(values == "", np.array(None), values)
         columns[str(name)] = pa.array(values, from_pandas=True)
     rows = pa.table(columns)
-    # `where` blanks the rows that it does not keep. Every real row has a quality.
-    return rows.filter(rows["quality"].is_valid()) if "quality" in columns else rows
+    # `where` blanks the rows that it does not keep. No real row lacks its quality or its number.
+    marks = columns.keys() & {"quality", "first_pulse"}
+    return rows.filter(rows[marks.pop()].is_valid()) if marks else rows
 
 
 def _in_words(name: str, variable: "xarray.Variable") -> Array:

@@ -16,7 +16,7 @@ from geos3proc.analysis.select.tables import PassOrigin, known_columns, passes_i
 from geos3proc.arrays import Floats
 from geos3proc.errors import InputError
 from geos3proc.geometry import bounding_box
-from geos3proc.io.store.columns import EXPORTED, WAVES
+from geos3proc.io.store.columns import ESSENTIAL_COLUMNS, EXPORTED, RANGE_ROWS, WAVES
 from geos3proc.io.store.convert import to_numpy
 from geos3proc.io.store.provenance import any_record, utc_now
 from geos3proc.version import __version__
@@ -107,8 +107,14 @@ class ExportRows:
         self.is_empty = first is None
         self._tables = tables if first is None else chain([first], tables)
         self._chosen = columns is not None
-        if columns is None:
-            columns = list(WAVES) if first is None else known_columns(first)
+        of_ranges = archive.of_ranges if first is None else "first_pulse" in first.column_names
+        if columns is None and first is None:
+            columns = list(RANGE_ROWS if of_ranges else WAVES)
+        elif columns is None:
+            columns = known_columns(first)
+        elif of_ranges and set(columns) >= set(ESSENTIAL_COLUMNS):  # Ranges have their own.
+            kept = [name for name in columns if name in RANGE_ROWS or name not in ESSENTIAL_COLUMNS]
+            columns = list(dict.fromkeys([*kept, "range_m", "range_sd_m", "status"]))
         self.schema = pa.schema([EXPORTED[name].field(name) for name in columns])
         self.count = 0
         self.wide: set[str] = set()

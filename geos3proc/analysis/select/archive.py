@@ -58,6 +58,7 @@ class Archive:
         unwanted: Iterable[str] = (),
         ranges: bool = False,
     ) -> None:
+        self.of_ranges = ranges
         self._stage = "retrack" if ranges else "derive"
         self.selection = selection or Selection()
         self.failures: list[str] = []
@@ -177,7 +178,7 @@ class Archive:
         """Each waves file once: its path as the user would name it, by its real path."""
         found: dict[str, str] = {}
         wanted = FILE_NAMES[self._stage]
-        advice = _RUN_FIRST + " with --ranges" * (self._stage == "retrack")
+        advice = _RUN_FIRST + " with --ranges" * self.of_ranges
         for given in inputs:
             self._first_of_input.append(len(found))
             real = os.path.realpath(given)

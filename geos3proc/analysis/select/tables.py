@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 import pyarrow as pa
 
+from geos3proc.arrays import Array
 from geos3proc.errors import InputError
 from geos3proc.io.store.columns import (
     EXPORTED,
@@ -64,10 +65,11 @@ def as_waves(table: pa.Table) -> pa.Table:
         return whole
     for name in COORDINATES:
         require_column(table, name, "every row of waves has one")
-    names = known_columns(table)
     kept = {"simulated": record.get("simulated", False), "history": record.get("history", [])}
-    values = {name: _typed(name, table[name]) for name in names}
-    return build_table(pick(EXPORTED, *names), values, record_metadata(EXPORT_STAGE, **kept))
+    values = {name: _typed(name, table[name]) for name in known_columns(table)}
+    if "status" in values:
+        values["quality"] = _range_quality(values["status"])
+    return build_table(pick(EXPORTED, *values), values, record_metadata(EXPORT_STAGE, **kept))
 
 
 def known_columns(table: pa.Table) -> list[str]:
@@ -86,10 +88,14 @@ def range_rows(ranges: pa.Table, about: Provenance) -> pa.Table:
         "cycle": np.nan if about.cycle is None else about.cycle,
     }
     columns = {name: np.full(len(ranges), value) for name, value in origin.items()}
-    columns["quality"] = GOOD * to_codes(ranges["status"], ("", "ok"))
+    columns["quality"] = _range_quality(ranges["status"])
     for name, values in columns.items():
         ranges = ranges.append_column(WAVES[name].field(name), to_arrow(values, WAVES[name].kind))
     return ranges
+
+
+def _range_quality(status: pa.ChunkedArray) -> Array:
+    return GOOD * to_codes(status, ("", "ok"))
 
 
 def require_column(table: pa.Table, name: str, reason: str) -> None:

@@ -325,6 +325,13 @@ RANGES = {
 RANGE_ROWS = RANGES | pick(WAVES, "instrument", "source", "simulated", "mission", "cycle")
 """What an export of ranges holds."""
 EXPORTED = RANGE_ROWS | WAVES
+ESSENTIAL_COLUMNS = (
+    *("time", "latitude", "longitude", "swh_m", "swh_sd_m", "quality", "flags"),
+    *("skewness_smooth", "skewness_smooth_sd", "wavelength_smooth_m", "energy_period_s"),
+    *("wind_speed_m_s", "mission", "cycle", "pass_id", "simulated"),
+    *("sla_m", "ssh_m", "ssh_sd_m"),
+)
+"""What `--columns essential` stands for, in waves."""
 
 STAGE_COLUMNS = {
     "ingest": FRAMES,
