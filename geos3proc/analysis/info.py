@@ -247,15 +247,14 @@ def _parquet_pairs_lines(path: Path) -> Lines:
         ("pairs", f"{count:,} of {record['subject']}{simulated}"),
         ("limits", f"{record['km']:g} km, {record['minutes']:g} minutes"),
         ("selection", record["selection"] or "everything"),
-        *(("agreement", _agreement(*entry)) for entry in record["statistics"].items()),
+        *(("agreement", f"{name}: {_known(of)}") for name, of in record["statistics"].items()),
         *(("note", line) for line in record["notes"]),
         *(("warning", line) for line in record["warnings"]),
     ]
 
 
-def _agreement(quantity: str, statistics: Mapping[str, float | None]) -> str:
-    known = [(name, value) for name, value in statistics.items() if value is not None]
-    return f"{quantity}: " + ", ".join(f"{name} {round(value, 3)}" for name, value in known)
+def _known(statistics: Mapping[str, float | None]) -> str:
+    return ", ".join(f"{key} {round(x, 3)}" for key, x in statistics.items() if x is not None)
 
 
 def _settings(provenance: Provenance, everything: bool) -> list[str]:

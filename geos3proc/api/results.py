@@ -188,11 +188,11 @@ def plot(
     >>> geos3proc.plot(waves, "overview.png").axes[0].get_ylabel()
     'SWH (m)'
     """
-    of_map = {key: v for key, v in locals().items() if key not in ("folder", "output", "figure")}
+    options = {key: v for key, v in locals().items() if key not in ("folder", "output", "figure")}
     from geos3proc.analysis.plots import MAP, draw, draw_comparison
     from geos3proc.analysis.plots.inputs import PlotInputs
 
-    options = of_map | {"no_overlap": no_overlap or None}
+    options["no_overlap"] = no_overlap or None
     path = None if output is None else Path(output)
     if isinstance(folder, Comparison):
         if figure or any(value is not None for value in options.values()):

@@ -73,10 +73,7 @@ def plot(
         path = output if output and one_file else (output or inputs.folder) / f"{name}.{form}"
         archive = inputs.archive(progress) if name == MAP else None
         try:
-            if archive is None:
-                draw(inputs.folder, name, path)
-            else:
-                draw(archive, name, path, **inputs.map_options)
+            draw(archive or inputs.folder, name, path, **inputs.map_options)
             click.echo(path)
         except InputError as error:
             if not every or name == names[0]:
@@ -84,7 +81,7 @@ def plot(
             if is_of_use[name]:
                 why = str(error).removeprefix(f"{inputs.folder}: ")
                 complain("note", f"no {name} figure: {why}")
-        if archive is not None:
+        if archive:
             failures = archive.failures
             complain("warning", *archive.warnings)
     finish(failures)

@@ -165,12 +165,8 @@ class Repeats:
         """Which rows differ from all earlier ones in satellite, time, place or height."""
         time_ms = track["time"].astype("datetime64[ms]").astype(np.int64)
         numbers = np.column_stack([track[name] for name in ("latitude", "longitude", "swh_m")])
-        keys = zip(
-            track["mission"],
-            time_ms.tolist(),
-            *np.nan_to_num(numbers).round(3).T.tolist(),
-            strict=True,
-        )
+        rounded = np.nan_to_num(numbers).round(3).T.tolist()
+        keys = zip(track["mission"], time_ms.tolist(), *rounded, strict=True)
         new = np.empty(len(track), bool)
         for row, key in enumerate(map(hash, keys)):
             new[row] = key not in self._seen

@@ -22,6 +22,7 @@ from geos3proc.analysis.select import Selection
 from geos3proc.analysis.select.archive import Progress
 from geos3proc.errors import SettingsError, import_extra, refuse_to_overwrite
 from geos3proc.io.store.convert import to_numpy
+from geos3proc.io.store.files import refuse_to_replace_results
 from geos3proc.io.store.provenance import PAIRS_STAGE, record_metadata
 from geos3proc.io.user_options import gather_options
 from geos3proc.retracker.quality import ACCEPTABLE
@@ -72,7 +73,9 @@ class CompareRequest:
                 raise SettingsError(f"--{option} is a number from 0 up, not {limit:g}")
         self._refuse_to_overwrite([*tracks, *references])
         if self._output:
-            result.check_output(self._output)
+            if self._output.suffix.lower() not in (".parquet", ".csv"):
+                raise SettingsError(f"{self._output}: end the name in .parquet or .csv")
+            refuse_to_replace_results(self._output, PAIRS_STAGE, "pairs")
         if self._plot:
             format_of(self._plot)
             import_extra("matplotlib", "plot", "plotting")

@@ -13,11 +13,9 @@ from geos3proc.analysis.compare.quantities import QUANTITIES
 from geos3proc.analysis.compare.records import MINUTE, distance_km
 from geos3proc.analysis.compare.scores import CLASSES, PairStatistics
 from geos3proc.arrays import Floats
-from geos3proc.errors import SettingsError
 from geos3proc.io.store.columns import Column, build_table, real, text, whole
 from geos3proc.io.store.convert import TIMESTAMP, to_numpy
-from geos3proc.io.store.files import atomic, refuse_to_replace_results, write_table
-from geos3proc.io.store.provenance import PAIRS_STAGE
+from geos3proc.io.store.files import atomic, write_table
 
 PAIRS = {
     "time": Column(TIMESTAMP, "UTC", "Time of the track's row; at a buoy, of the closest one"),
@@ -78,13 +76,6 @@ def joined(tables: Iterable[pa.Table]) -> pa.Table:
     table = pa.concat_tables([pa.Table.from_batches([], schema), *tables])
     in_order = (np.diff(to_numpy(table["time"])) >= 0 * MINUTE).all()
     return table if in_order else table.sort_by("time")
-
-
-def check_output(path: Path) -> None:
-    """Refuse a name that gives no format, or that holds other results."""
-    if path.suffix.lower() not in (".parquet", ".csv"):
-        raise SettingsError(f"{path}: end the name in .parquet or .csv")
-    refuse_to_replace_results(path, PAIRS_STAGE, "pairs")
 
 
 def write_pairs(table: pa.Table, path: Path) -> None:

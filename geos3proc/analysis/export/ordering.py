@@ -42,10 +42,11 @@ class RowsByTime:
 
     def __iter__(self) -> Iterator[pa.Table]:
         held: list[pa.Table] = []
-        added = 0
+        added, how = 0, pa.ipc.IpcReadOptions(use_threads=False)
         limits = [piece.first_time for piece in self._pieces[1:]]
         for piece, limit in zip(self._pieces, [*limits, _NEVER], strict=False):
-            held.append(self._read(piece))
+            self._file.seek(piece.offset)
+            held.append(pa.ipc.open_stream(self._file.read(piece.size), options=how).read_all())
             added += len(held[-1])
             if added >= _BATCH_ROWS or piece is self._pieces[-1]:
                 rows = by_time(pa.concat_tables(held))
@@ -53,11 +54,6 @@ class RowsByTime:
                 ready = int(np.searchsorted(_times(rows), limit, "right"))
                 held, added = [rows.slice(ready)], 0
                 yield rows.slice(0, ready)
-
-    def _read(self, piece: _Piece) -> pa.Table:
-        self._file.seek(piece.offset)
-        options = pa.ipc.IpcReadOptions(use_threads=False)
-        return pa.ipc.open_stream(self._file.read(piece.size), options=options).read_all()
 
 
 def by_time(table: pa.Table) -> pa.Table:

@@ -9,6 +9,7 @@ from geos3proc.analysis.plots.canvas import BLUE, GREY, ORANGE, PassFolder, expl
 from geos3proc.retracker.data.calibration import GainsAndPtr
 from geos3proc.retracker.instrument import fitted_gates, ptr_spectrum
 from geos3proc.retracker.model import ptr
+from geos3proc.settings import Settings
 from geos3proc.stages.metadata import stored_calibration
 
 _DELAY_NULLS = np.linspace(-10, 10, 801)
@@ -19,36 +20,32 @@ _ORIGINS = {"learnt": _ESTIMATED, "given": _GIVEN, "default": "not estimated fro
 
 def calibration(folder: PassFolder) -> Figure:
     """The point target response beside an ideal one, the gains, and the mean residuals."""
-    response = None if folder.provenance.stage == "ingest" else _response(folder).source
-    if response is None:
+    about = folder.provenance
+    response = GainsAndPtr() if about.stage == "ingest" else stored_calibration(about).response
+    if response.source is None:
         raise folder.lacks("gate gains or point target response: none were estimated or given")
-    figure = folder.figure(f"calibration, {_ORIGINS[response]}", 9, 8)
+    figure = folder.figure(f"calibration, {_ORIGINS[response.source]}", 9, 8)
     ptr_axes, gain_axes, residual_axes = figure.subplots(3)
     gain_axes.sharex(residual_axes)
-    _ptr(ptr_axes, folder)
-    _gains(gain_axes, folder)
-    _residuals(residual_axes, folder)
+    _ptr(ptr_axes, response, folder.settings)
+    _gains(gain_axes, response, folder.settings)
+    _residuals(residual_axes, response)
     for axes in (gain_axes, residual_axes):
         axes.set(xlabel="gate", xlim=(0, folder.settings.instrument.gates + 1))
     return figure
 
 
-def _response(folder: PassFolder) -> GainsAndPtr:
-    return stored_calibration(folder.provenance).response
-
-
-def _origin(folder: PassFolder, given: bool, nominal: bool) -> str:
+def _origin(response: GainsAndPtr, given: bool, nominal: bool) -> str:
     """Of one part: the other may have been estimated while this was given, or held."""
     if given:
         return _GIVEN
-    return _ESTIMATED if _response(folder).source == "learnt" and not nominal else _DEFAULT
+    return _ESTIMATED if response.source == "learnt" and not nominal else _DEFAULT
 
 
-def _ptr(axes: Axes, folder: PassFolder) -> None:
-    settings = folder.settings
-    used = ptr_spectrum(settings.instrument, _response(folder))
+def _ptr(axes: Axes, response: GainsAndPtr, settings: Settings) -> None:
+    used = ptr_spectrum(settings.instrument, response)
     nominal = used is None or np.allclose(used, ptr.SINC2)
-    origin = _origin(folder, used is not None and bool(settings.pulse.spectrum_real), nominal)
+    origin = _origin(response, used is not None and bool(settings.pulse.spectrum_real), nominal)
     delay_ns = _DELAY_NULLS * 1e3 / settings.instrument.bandwidth_mhz
     for spectrum, label, colour, width in (
         (ptr.SINC2, "ideal sinc²", GREY, 0.8),
@@ -67,8 +64,8 @@ def _ptr(axes: Axes, folder: PassFolder) -> None:
     legend_above(axes)
 
 
-def _gains(axes: Axes, folder: PassFolder) -> None:
-    response, instrument = _response(folder), folder.settings.instrument
+def _gains(axes: Axes, response: GainsAndPtr, settings: Settings) -> None:
+    instrument = settings.instrument
     gate, gain, sd = np.array(
         [
             np.arange(1, instrument.gates + 1),
@@ -76,7 +73,7 @@ def _gains(axes: Axes, folder: PassFolder) -> None:
             response.gain_sd or np.zeros(instrument.gates),
         ]
     )[:, fitted_gates(instrument)]
-    origin = _origin(folder, bool(folder.settings.gates.gain), bool((gain == 1).all()))
+    origin = _origin(response, bool(settings.gates.gain), bool((gain == 1).all()))
     gain[gain == 0] = np.nan  # A table may give no gain for a gate.
     axes.axhline(1, color=GREY, lw=0.8)
     if sd.any():
@@ -86,8 +83,7 @@ def _gains(axes: Axes, folder: PassFolder) -> None:
     legend_above(axes)
 
 
-def _residuals(axes: Axes, folder: PassFolder) -> None:
-    response = _response(folder)
+def _residuals(axes: Axes, response: GainsAndPtr) -> None:
     axes.set(title="Echo minus model over open sea", ylabel="% of the amplitude")
     if response.source != "learnt":
         explain(axes, "none, as nothing was estimated from this pass")

@@ -133,16 +133,8 @@ def _scatter(axes: Axes, folder: PassFolder, x: Floats, y: Floats) -> None:
         raise folder.lacks("average that could be fitted")
     anomaly = _anomalies(folder)
     axes.plot(x[good & ~anomaly], y[good & ~anomaly], "o", color=BLUE, label="averages")
-    if (good & anomaly).any():
-        axes.plot(
-            x[good & anomaly],
-            y[good & anomaly],
-            "o",
-            ms=6,
-            mfc="none",
-            color=ORANGE,
-            label="tracker anomalies",
-        )
+    if (odd := good & anomaly).any():
+        axes.plot(x[odd], y[odd], "o", ms=6, mfc="none", color=ORANGE, label="tracker anomalies")
 
 
 def _realigned_swh_m(folder: PassFolder) -> Floats:
@@ -185,13 +177,8 @@ def lookup(folder: PassFolder) -> Figure:
     raw_m, ptr_m = folder.column("fit", "unaligned_swh_raw_m"), ptr_swh_m(folder.settings)
     _scatter(axes, folder, raw_m, _realigned_swh_m(folder))
     line_m = np.linspace(ptr_m * math.hypot(1, tracker.k), max(axes.get_xlim()[1], 2 * ptr_m), 200)
-    axes.plot(
-        line_m,
-        equations.lookup_swh_m(line_m, ptr_m, tracker.k),
-        "--",
-        color=RED,
-        label="the paper's eq. 5",
-    )
+    expected_m = equations.lookup_swh_m(line_m, ptr_m, tracker.k)
+    axes.plot(line_m, expected_m, "--", color=RED, label="the paper's eq. 5")
     if tracker.lookup_raw_m:
         table_m = equations.lookup_swh_m(
             line_m, ptr_m, tracker.k, tracker.lookup_raw_m, tracker.lookup_swh_m

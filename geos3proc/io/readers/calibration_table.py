@@ -50,8 +50,7 @@ def _positions(names: list[str]) -> list[tuple[str, int]]:
 
 
 def _is_header(names: list[str]) -> bool:
-    keys = dict(_positions(names))
-    return "gate" in keys and len(keys) > 1
+    return {key for key, _ in _positions(names)} > {"gate"}
 
 
 def _table(data: bytes, choice: Ingest) -> dict[str, Any]:

@@ -5,7 +5,7 @@ from collections import Counter
 
 import numpy as np
 
-from geos3proc.arrays import Array, Bools, Floats, Ints
+from geos3proc.arrays import Array, Bools, Floats
 from geos3proc.errors import InputError
 from geos3proc.io.readers.frames import Frames
 from geos3proc.status import Status
@@ -68,7 +68,8 @@ def decode(data: bytes) -> Frames:
     starts = np.cumsum(lengths) - lengths
     pulse = np.arange(lengths.sum()) - np.repeat(starts, lengths)
 
-    gates = _millivolts(high["gates"])
+    gates = np.ascontiguousarray(high["gates"].transpose(2, 0, 1), np.float32).reshape(GATES, -1)
+    gates /= COUNTS_PER_MV
     travel_m = integrate_servo_error(high["rse_mm"]) / 1000
     frozen = _frozen_servo(high, travel_m)
     travel_m[frozen], damage["frames whose servo errors are stuck"] = np.nan, int(frozen.sum())
@@ -122,12 +123,6 @@ def _frozen_servo(high: Array, travel_m: Floats) -> Bools:
     missed = np.pad(follows & (np.abs(miss_m) > _SERVO_SLACK_M), 1)[: len(high) + 1]
     frozen: Bools = (steps_mm[:, 1:] == steps_mm[:, 1:2]).all(axis=1) & (missed[:-1] | missed[1:])
     return frozen
-
-
-def _millivolts(counts: Ints) -> Floats:
-    by_gate = np.ascontiguousarray(counts.transpose(2, 0, 1), np.float32).reshape(GATES, -1)
-    by_gate /= COUNTS_PER_MV
-    return by_gate
 
 
 def _scan(data: bytes) -> tuple[list[memoryview], Counter[str]]:

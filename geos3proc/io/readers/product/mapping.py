@@ -184,12 +184,8 @@ def parse_product(text: str, origin: str) -> Product:
         raise SettingsError(f"{origin}: waveforms_per_record must be from 1 to {_MOST_PER_RECORD}")
     if not 0 <= product.sea_state_bias_share < 1:
         raise SettingsError(f"{origin}: sea_state_bias_share must be from 0 to 1, such as 0.039")
-    patterns = [
-        *product.attributes.values(),
-        *product.sar_attributes.values(),
-        product.name_pattern,
-    ]
-    for pattern in patterns + [flag.good_meanings for flag in product.flags]:
+    patterns = [*product.attributes.values(), *product.sar_attributes.values()]
+    for pattern in (*patterns, product.name_pattern, *(f.good_meanings for f in product.flags)):
         try:
             re.compile(pattern)
         except re.error as error:

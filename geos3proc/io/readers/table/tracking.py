@@ -135,25 +135,20 @@ class Lengths:
         name, typical = self._table.name(role), float(np.median(np.abs(known)))
         stated = self._table.columns.headers[role].unit or self._unit.replace("auto", "")
         if role == "range":
-            altitude_m = self._instrument.altitude_m
-            units = [
-                u
-                for u in ([stated] if stated else USUAL_RANGE_UNITS)
-                if plausible_range(np.array(typical * _size_m(u)), altitude_m)
-            ]
+            tried = [stated] if stated else USUAL_RANGE_UNITS
+            usual_m = self._instrument.altitude_m
+            units = [u for u in tried if plausible_range(np.array(typical * _size_m(u)), usual_m)]
             if not units:
                 raise InputError(
                     f"{name} is about {typical:g}, an absurd range for {self._instrument.name}"
                 )
-        else:
-            # A tracker moves by decimetres from one pulse to the next.
-            units = (
-                [stated] if stated else [u for u in ("m", "mm") if 0.1 < typical * _size_m(u) < 3]
+        elif stated:
+            units = [stated]
+        # A tracker moves by decimetres from one pulse to the next.
+        elif not (units := [u for u in ("m", "mm") if 0.1 < typical * _size_m(u) < 3]):
+            raise InputError(
+                f"{name} has no unit; give it with --set ingest.range_unit=m, cm or mm"
             )
-            if not units:
-                raise InputError(
-                    f"{name} has no unit; give it with --set ingest.range_unit=m, cm or mm"
-                )
         if not stated and units[0] != "m":
             self._table.notes.append(f"{name} is taken to be in {units[0]}")
         length_m = column * _size_m(units[0])
