@@ -22,6 +22,7 @@ _FOOT_SHARE, _SPECKLE_MARGIN = 0.015, 1.2
 _CURVED_GATES = 6  # the last before the edge, where a high sea's foot would pass for noise
 _CORRELATION_WAVEFORMS = 4000
 _LEAST_CORRELATION = 0.15
+_MOST_SCATTER = 2.0  # a group's variance over its speckle's
 _MOST_LOOKS = 1e5
 
 
@@ -92,10 +93,12 @@ def measure_correlation_m(
     rows = rows[:: max(1, len(rows) // _CORRELATION_WAVEFORMS)]
     cell = average[rows], group[rows]
     power = np.stack([gate[rows] for gate in gates], axis=1)
-    plateau = _plateau(averages)[cell] & np.isfinite(power)
+    # One bright echo shifts its group's mean, and so all the gates of every other echo in it.
+    plateau = _plateau(averages)
+    variance = np.where(plateau, ratio(averages.power_sd, averages.power, 0), 0) ** 2
+    plateau &= (looks * variance.sum(axis=2) < _MOST_SCATTER * plateau.sum(axis=2))[..., None]
+    plateau = plateau[cell] & np.isfinite(power)
     speckle = np.where(plateau, ratio(power, averages.power[cell], 1) - 1, 0)
-    # A few echoes of land would outweigh the rest. Speckle strays this far once in a billion.
-    plateau &= (np.abs(speckle) < 6 / looks**0.5 + 14 / looks).all(axis=1, keepdims=True)
     both = plateau[:, 1:] & plateau[:, :-1]
     left, right = speckle[:, :-1] * both, speckle[:, 1:] * both
     scale = np.sqrt((left**2).sum(axis=0) * (right**2).sum(axis=0))
