@@ -24,6 +24,7 @@ _DECAY_TOLERANCE = 0.1  # of the power: twice what a receiver's filter does
 _ONSET = 0.25  # of either tolerance: where a departure is taken to begin
 # A delay-Doppler echo falls as about 1/√delay: to these shares of its peak, so many gates after it.
 _DELAY_DOPPLER = ((8, 0.25, 0.62), (32, 0.08, 0.33))
+_SPECKLED = 1.15  # by which speckle may take one waveform's share beyond the median's limits
 _PLAINLY = 0.8  # share of the waveforms
 
 
@@ -77,7 +78,9 @@ def is_delay_doppler(track: Track) -> bool:
     alike = np.ones(len(power), bool)
     for gates, least, most in _DELAY_DOPPLER:
         share = ratio(after_peak[:, min(gates, smooth.shape[1] - 1)], after_peak[:, 0])
-        alike &= (share > least) & (share < most)
+        if not least < _median(share[:, None])[0] < most:
+            return False
+        alike &= (share > least / _SPECKLED) & (share < most * _SPECKLED)
     return bool(alike.mean() > _PLAINLY)
 
 
