@@ -62,6 +62,8 @@ def excess_sigmas(
     # A mean that was formed on the ground has no flat floor, nor waveforms to fit around a target.
     has_singles = np.isfinite(data.power_sd).any(axis=(1, 2))[:, None, None]
     looks = data.root_looks[..., gates] ** 2 * (within[0] & has_singles)
+    # The running median cannot show what the instrument does to a gate that is often left out.
+    looks *= (data.root_looks[..., gates] > 0).any(axis=1).mean(axis=0) > 0.8
     total_looks = looks.sum(axis=1)
     mean = ratio((looks * model[..., gates]).sum(axis=1), total_looks, 0)
     excess = ratio((looks * data.power[..., gates]).sum(axis=1), total_looks * mean, 1) - 1
