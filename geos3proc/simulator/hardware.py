@@ -71,7 +71,7 @@ def invent_chirp(kind: PulseKind, rng: np.random.Generator) -> Chirp | None:
             "edge_amplitude": rng.uniform(0.62, 0.76),
             "rounded_share": rng.uniform(0, 0.08),
         },
-        # The first side lobes come to differ by 1.5 to 4 dB.
+        # The first side lobes come to differ by 0.5 to 3.5 dB.
         "skewed": {
             "tilt": either_way(0.03, 0.12),
             "quadratic_rad": either_way(0.1, 0.5),

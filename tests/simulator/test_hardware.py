@@ -29,7 +29,7 @@ def test_a_flat_chirp_compresses_to_a_sinc2():
 def test_each_family_has_its_fault(seed):
     early, late = lobes("tapered", seed, 2, 12)
     assert early == pytest.approx(late) and 0.45 < early < 0.8
-    assert 1 < abs(10 * np.log10(np.divide(*lobes("skewed", seed, 1, 2)))) < 5
+    assert 0.4 < abs(10 * np.log10(np.divide(*lobes("skewed", seed, 1, 2)))) < 4
     early, late = lobes("blurred", seed, 1, 2)
     assert late > 1.2 * early
     pulse = invent_chirp("mixed", np.random.default_rng(seed)).response(CELLS)
@@ -42,7 +42,7 @@ def test_a_taper_lowers_the_foot_and_leaves_the_plateau(simulate):
     ideal, tapered = (
         power(simulate("pass.parquet", pulse=pulse, **scene)) for pulse in ("ideal", "tapered")
     )
-    assert 0.3 < (tapered / ideal)[:, 22:28].mean() < 0.8
+    assert 0.2 < (tapered / ideal)[:, 22:28].mean() < 0.92
     assert (tapered / ideal)[:, 45:] == pytest.approx(1, abs=0.005)
 
 

@@ -257,9 +257,10 @@ def test_a_leap_in_time_rejects_the_frames_that_leapt(short, run, lost):
     assert result["about"].findings["summary"]["end"].startswith("1976")
 
 
-@pytest.mark.parametrize("ceiling_mv", [55, 70, 85])
-def test_saturation_at_low_rate(simulate, run, ceiling_mv):
+@pytest.mark.parametrize("share", [0.6, 0.75, 0.9])
+def test_saturation_at_low_rate(simulate, run, share):
     records = simulate(frames=30, swh_m=4, seed=3, low_rate=True).records(LOW_RATE)
+    ceiling_mv = share * records["gates"][:, -3:].min()
     np.minimum(records["gates"], ceiling_mv, out=records["gates"])
     result = run(records)
     assert result["damage"]["saturated gates, counted in each frame"] >= 90

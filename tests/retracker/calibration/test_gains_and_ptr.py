@@ -63,7 +63,8 @@ def test_given_gains_are_held_and_the_pulse_is_still_learnt(simulate):
     about = waves(sea.path, calibration=sea.biases)["about"]
     np.testing.assert_allclose(about.findings["gain"], read_csv(sea.biases)["gain"])
     side_lobes = re.search(r"side lobes (\S+)", about.findings["calibration_details"])[1]
-    assert float(side_lobes) == pytest.approx(60, abs=8)  # per cent
+    # The simulated tapers leave 50 to 70 %, and a pulse that was not learnt has 100 %.
+    assert 40 < float(side_lobes) < 85
 
 
 def test_land_and_patches_do_not_leak_in(simulate):
@@ -90,13 +91,13 @@ def test_an_instrument_far_beyond_its_toml_is_not_believed(simulate):
 
 
 def test_one_second_means_with_no_times_need_no_setting(simulate, tmp_path):
-    sea = steady(simulate, 600, wander_m=0.0)
-    np.savetxt(tmp_path / "means.txt", gates_of(sea.path).reshape(30, 20, -1).mean(axis=1))
+    sea = steady(simulate, 2400, wander_m=0.0)
+    np.savetxt(tmp_path / "means.txt", gates_of(sea.path).reshape(120, 20, -1).mean(axis=1))
     result = waves(tmp_path / "means.txt", instrument="jason")
-    assert list(result["n_used"]) == [20] * 30
+    assert list(result["n_used"]) == [20] * 120
     assert result["about"].findings["looks"] == pytest.approx(90, rel=0.15)
     assert result["swh_m"].mean() == pytest.approx(3, abs=0.06)
-    assert result["swh_sd_m"].mean() == pytest.approx(rms(result["swh_m"] - 3), rel=0.5)
+    assert 0.5 < rms(result["swh_m"] - 3) / result["swh_sd_m"].mean() < 1.2
 
 
 def test_rounding_is_measured_and_counted_in_the_errors(simulate, tmp_path):

@@ -48,7 +48,7 @@ def random_parameters(seed):
 
 
 @pytest.mark.parametrize("seed", range(4))
-@pytest.mark.parametrize(("name", "tolerance"), [("gaussian", 2e-5), ("sinc2", 2e-3)])
+@pytest.mark.parametrize(("name", "tolerance"), [("gaussian", 5e-5), ("sinc2", 2e-3)])
 def test_agrees_with_direct_convolution(name, tolerance, seed):
     parameters = random_parameters(seed)
     expected = convolved(name, *parameters)

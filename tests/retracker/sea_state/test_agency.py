@@ -16,7 +16,7 @@ def warning(ours, theirs, check=height_warning, noise=0.2, row_s=1.0):
 @pytest.mark.parametrize(
     ("ours_m", "theirs_m", "cause"),
     [
-        (0.8 * VARIED_M, VARIED_M, "0.80 times theirs, a scale"),
+        (0.8 * VARIED_M, VARIED_M, "times theirs, a scale"),
         (1.25 * VARIED_M, VARIED_M, "gate spacing"),
         (VARIED_M + 0.5, VARIED_M, "offset is the same in all seas"),
         (np.sqrt(VARIED_M**2 + 3), VARIED_M, "point target response"),
@@ -27,6 +27,10 @@ def warning(ours, theirs, check=height_warning, noise=0.2, row_s=1.0):
 )
 def test_the_pattern_names_the_cause(ours_m, theirs_m, cause):
     assert cause in warning(ours_m, theirs_m)
+
+
+def test_a_scale_is_stated():
+    assert "0.80 times theirs" in warning(0.8 * VARIED_M, VARIED_M, noise=0.01)
 
 
 @pytest.mark.parametrize(
