@@ -198,12 +198,14 @@ def clipped_averages(waveforms: Floats, peak: Floats) -> Bools:
         return clipped
     # A lone peak does not count, as some of the waveforms may have been scaled to theirs.
     lone = (waveforms == peak).sum(axis=0, dtype=np.int16) == 1
-    whole_pass, proven = Runs.whole(len(peak)), set()
-    for gate in many:
-        rows = on_top[gate]
-        count = np.count_nonzero(~(lone[rows] & (peak[rows] == ceiling[gate])), keepdims=True)
-        if count > _HARMLESS_SHARE * len(peak) and _piled_up(waveforms[gate], whole_pass, count):
-            proven.add(ceiling[gate])
+    proven = set()
+    for top in set(ceiling[many]):
+        # Gates that share a ceiling are judged together: one that seldom leaves it shows no tail.
+        values = waveforms[[gate for gate in many if ceiling[gate] == top]]
+        count = np.count_nonzero((values == top) & ~(lone & (peak == top)))
+        harmful = count > _HARMLESS_SHARE * values.size
+        if harmful and _piled_up(values.ravel(), Runs.whole(values.size), np.array([count])):
+            proven.add(top)
     for gate, rows in enumerate(on_top):
         clipped[gate, rows] = ceiling[gate] in proven
     return clipped
