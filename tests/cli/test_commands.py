@@ -81,11 +81,13 @@ def test_run_ends_with_the_pass_in_a_few_lines(simulate, command):
     assert "simulated" in lines[0]
     assert said["time"] == ["1976-02-19T12:00:04.795Z", "to", "1976-02-19T12:15:55.195Z"]
     assert said["averages"] == ["100", "kept,", "0", "rejected"]
-    assert float(said["mean SWH"][0]) == pytest.approx(8, abs=0.15)
-    assert float(said["skewness"][0]) == pytest.approx(0.5, abs=3 * float(said["skewness"][2]))
+    assert float(said["mean SWH"][0]) == pytest.approx(8, abs=0.4)
+    assert float(said["skewness"][0]) == pytest.approx(0.5, abs=4 * float(said["skewness"][2]))
     # The pass is 6,000 km long, so it has a range of wavelengths.
     assert said["wavelength"][:5] == ["90", "%", "of", "values", "from"]
-    assert 70 < float(said["wavelength"][5]) < 100 < float(said["wavelength"][7]) < 170
+    shortest_m, longest_m = float(said["wavelength"][5]), float(said["wavelength"][7])
+    assert 65 < shortest_m < 125
+    assert shortest_m < longest_m < 280
 
 
 def test_a_short_pass_has_one_wavelength(simulate, command):

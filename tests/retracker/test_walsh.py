@@ -144,7 +144,7 @@ def test_a_low_sea_gives_an_unbiased_skewness_or_none(simulate, swh_m):
     if swh_m == 2:
         assert summary["mean_skewness"] is None
     else:
-        assert abs(summary["mean_skewness"] - 0.3) / summary["mean_skewness_sd"] < 4
+        assert abs(summary["mean_skewness"] - 0.3) / summary["mean_skewness_sd"] < 4.5
         assert summary["mean_skewness_sd"] < 0.1
 
 

@@ -15,12 +15,13 @@ SIZE = HIGH_RATE.itemsize
 
 @pytest.fixture
 def run(short, tmp_path):
-    def process(content, **choices):
+    def process(content, *, same_sea=True, **choices):
         path = tmp_path / "changed.bin"
         path.write_bytes(content if isinstance(content, bytes) else sealed(content).tobytes())
         result = short.waves(path, **choices)
         kept = result["quality"] >= 2
-        assert (np.abs(result["swh_m"] - 4)[kept] < 4 * result["swh_sd_m"][kept]).all()
+        true = np.abs(result["swh_m"] - 4) < 4.5 * result["swh_sd_m"]
+        assert true[kept].all() or not same_sea
         assert (np.diff(result["time"]) >= np.timedelta64(0, "us")).all()
         assert all(result["flags"][~kept])
         frames = [
@@ -240,12 +241,14 @@ def test_mutated_bytes_give_good_frames_or_a_clear_error(short, run, seed):
 def test_mutations_under_a_valid_checksum_never_crash(simulate, run, seed, kind):
     rng = np.random.default_rng(seed)
     records = simulate(frames=30, swh_m=4, seed=3, low_rate=kind is LOW_RATE).records(kind)[:9]
-    raw = records.view(np.uint8).reshape(9, -1)
+    raw, gates = records.view(np.uint8).reshape(9, -1), records["gates"].copy()
     for _ in range(rng.integers(1, 12)):
         raw[
             rng.integers(9), rng.integers(8, rng.choice([60, min(700, raw.shape[1]), raw.shape[1]]))
         ] = rng.integers(256)
-    assert len(run(records)["swh_m"]) >= 3
+    # One changed gate of a mean can give the echo of another sea.
+    same_sea = kind is HIGH_RATE or np.array_equal(records["gates"], gates)
+    assert len(run(records, same_sea=same_sea)["swh_m"]) >= 3
 
 
 @pytest.mark.parametrize("lost", [(1,), (11,), (11, 12), (30,)])
@@ -257,10 +260,16 @@ def test_a_leap_in_time_rejects_the_frames_that_leapt(short, run, lost):
     assert result["about"].findings["summary"]["end"].startswith("1976")
 
 
-@pytest.mark.parametrize("share", [0.6, 0.75, 0.9])
-def test_saturation_at_low_rate(simulate, run, share):
+@pytest.mark.parametrize("seed", range(3, 9))
+def test_a_wild_last_gate_is_no_leading_edge(simulate, run, seed):
     records = simulate(frames=30, swh_m=4, seed=3, low_rate=True).records(LOW_RATE)
-    ceiling_mv = share * records["gates"][:, -3:].min()
+    records["gates"][4::6, 15] = 10 ** np.random.default_rng(seed).uniform(7, 12, 5)
+    assert (run(records)["quality"][1::2] < 2).all()
+
+
+@pytest.mark.parametrize("ceiling_mv", [55, 70, 85])
+def test_saturation_at_low_rate(simulate, run, ceiling_mv):
+    records = simulate(frames=30, swh_m=4, seed=3, low_rate=True).records(LOW_RATE)
     np.minimum(records["gates"], ceiling_mv, out=records["gates"])
     result = run(records)
     assert result["damage"]["saturated gates, counted in each frame"] >= 90

@@ -238,7 +238,7 @@ class Fitter:
         gate_m, decay = self.weighting.gate_m, self.echo_model.decay_per_m
         low, high = np.full((len(data), 6), -np.inf), np.full((len(data), 6), np.inf)
         low[:, EPOCH] = gate_m[0] + data.offset_m.min(axis=1)
-        high[:, EPOCH] = gate_m[-1] + data.offset_m.max(axis=1)
+        high[:, EPOCH] = gate_m[-2] + data.offset_m.max(axis=1)  # One high gate is no edge.
         low[:, SIGMA], high[:, SIGMA] = 0.1 * self.echo_model.spacing_m, 0.6 * np.ptp(gate_m)
         low[:, SKEWNESS], high[:, SKEWNESS] = -_MOST_SKEWNESS, _MOST_SKEWNESS
         low[:, AMPLITUDE], high[:, AMPLITUDE] = 0.02, 10
