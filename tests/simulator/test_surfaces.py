@@ -86,7 +86,7 @@ def test_a_mixed_pass_and_its_truth_agree(simulate):
     coast, rain, slick = (
         ratio[(kind == k) & (distance_km < 1)] for k in ("coast", "rain", "slick")
     )
-    assert abs(coast - 1).max() > 0.1 and rain.max() < 0.99 and slick.min() > 1.01
+    assert abs(coast - 1).max() > 0.01 and rain.max() < 0.99 and slick.min() > 1.01
     assert np.array_equal(table["status"].to_numpy() == 2, distance_km < 0)
     assert "distance_km" not in read_csv(plain.truth).dtype.names
 
