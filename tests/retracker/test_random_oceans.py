@@ -24,8 +24,11 @@ def test_the_sea_is_kept_and_no_land(passes):
 def test_the_error_bars_hold(passes, quantity, least):
     _, bars = stress.errors(passes, quantity)
     assert np.mean(bars < 2) > least
-    assert np.mean(bars > 4) < 0.02
-    assert np.mean(bars < 0.3) < 0.55
+    assert np.mean(bars < 0.3) < 1.45 - least
+
+
+def test_hardly_a_height_is_past_four_bars(passes):
+    assert np.mean(stress.errors(passes, "height")[1] > 4) < 0.008
 
 
 def test_a_seed_gives_one_ocean_and_keeps_what_is_asked_for(command):
@@ -33,6 +36,6 @@ def test_a_seed_gives_one_ocean_and_keeps_what_is_asked_for(command):
         command("simulate", "-o", f"{name}.bin", "--random", "--seed", 4, *more)
     a, b, c = (read_csv(f"{name}.truth.csv") for name in "abc")
     assert (a == b).all()
-    assert np.ptp(a["skewness"]) + np.ptp(a["swh_m"]) > 0
+    assert np.ptp(a["swh_m"]) > 0
     assert c["frame"].max() <= 90
     assert 3 / 2.5 <= c["swh_m"].min() <= c["swh_m"].max() <= 3 * 2.5

@@ -29,7 +29,7 @@ _DB_PER_E_FOLDING = 10 / math.log(10)
 _LEAST_SIGMA0_DB, _MOST_SIGMA0_DB = 3.0, 30.0
 _POINTING_REACH_S = 15.0
 _TILT_GAIN_SDS = 1.5  # from end to end of the gates; Jason-3's filter has 2.4
-_GUSTS_SHARE = 0.6  # of the mottling, by which σ⁰ misses that at nadir; from simulation
+_GUSTS_SHARE = 0.5  # of the mottling, by which σ⁰ misses that at nadir; from simulation
 _MOST_IMPOSSIBLE = 0.1  # of the open sea; more is the fault of the scale, not of rain or slicks
 
 

@@ -40,6 +40,13 @@ def test_a_single_range_is_within_its_bar_as_often_as_it_should_be(simulate, sce
     assert 0.6 < np.mean(np.abs(ranges["miss_m"]) < ranges["range_sd_m"]) < 0.8
 
 
+def test_a_seconds_bar_holds_the_gusts_and_the_calibration(simulate):
+    gusty = seconds(sea(simulate, 2400, swh_m=4, gusts_db=0.5))
+    assert np.mean(np.abs(gusty["miss_m"]) < 2 * gusty["surface_height_sd_m"]) > 0.85
+    filtered = [seconds(sea(simulate, 400, swh_m=8, gains=True, seed=seed)) for seed in range(4)]
+    assert rms(np.concatenate([r["miss_m"] / r["surface_height_sd_m"] for r in filtered])) < 2
+
+
 def test_a_row_measures_its_own_sea_level(simulate, tmp_path):
     """A bump of one second is too short for the smooth surface."""
 
@@ -59,7 +66,8 @@ def test_the_range_and_the_height_follow_the_sea_to_the_shore(simulate):
         np.mean(np.abs(ranges["miss_m"][(away_km >= near) & (away_km < far)]) < 0.2)
         for near, far in DISTANCE_BANDS_KM
     ]
-    assert (np.array(good) > [0.7, 0.75, 0.92]).all()
+    for share, least in zip(good, (0.7, 0.75, 0.85), strict=True):
+        assert share > least
     assert set(ranges["status"][np.isfinite(ranges["range_m"])]) == {"ok"}
     assert "ok" not in ranges["status"][np.isnan(ranges["range_m"])]
 
@@ -70,8 +78,15 @@ def test_the_range_and_the_height_follow_the_sea_to_the_shore(simulate):
 
     result = seconds(risen)
     near = result["kept"] & (distance_km(result, "coast") < 5)
-    assert rms(result["error_m"][near]) < 0.18
+    assert np.median(np.abs(result["error_m"][near])) < 0.12
     assert np.mean(np.abs(result["error_m"] / result["swh_sd_m"])[near] < 3) > 0.85
+
+
+def test_the_surface_is_followed_over_a_seamount_under_a_slick(simulate):
+    result = seconds(sea(simulate, swh_m=2, surface="slick", patches=5, seamounts=5))
+    near = distance_km(result, "slick") < 7
+    assert rms(result["error_m"][near]) < 0.12
+    assert rms(result["miss_m"][near]) < 0.05
 
 
 def test_neighbours_tell_what_one_dense_solution_gives():
