@@ -5,7 +5,7 @@ CLIENTS_VENV ?= $(VENV)-clients
 BIN := $(VENV)/bin
 SAMPLE_OPTIONS := --frames 300 --swh 2,8,5 --skewness 0.15,0.45,0.25 --anomalies 3 --seed 1979
 
-.PHONY: run test test-lowest test-clients lint bench paper sample docs tables pictures clean
+.PHONY: run test test-lowest test-clients test-seeds lint stress bench paper sample docs tables pictures clean
 
 run: $(VENV)/.core
 	$(BIN)/geos3proc run sample_data/pass.bin
@@ -30,11 +30,19 @@ test-clients:
 		compliance-checker duckdb geopandas pytest pytest-xdist
 	$(CLIENTS_VENV)/bin/python -m pytest tests/analysis/export/in_clients.py
 
+# A test on random data must hold on other seeds.
+test-seeds: $(VENV)/.dev
+	for shift in 1000 2000 3000; do $(BIN)/python -m pytest -n auto --seed-shift $$shift || exit; done
+
 lint: $(VENV)/.dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports --no-logo
+
+# Random oceans: how true the error bars are, and the worst seeds. It takes about ten minutes.
+stress: $(VENV)/.dev
+	$(BIN)/python -m benchmarks.stress $(STRESS)
 
 bench: $(VENV)/.dev
 	$(BIN)/python -m benchmarks.accuracy

@@ -20,7 +20,7 @@ import pyarrow.parquet as pq
 import geos3proc
 from benchmarks.common import REFERENCE, ROOT, best_s, columns, measured, print_table
 
-RELEASE = "ae1d043"
+RELEASE = "f5540ae"
 WAVEFORMS = 60_000  # fifty minutes of Jason
 SEA = {"swh_m": (2, 1, 3, 6, 2.5, 4, 1.5), "skewness": 0.1, "noise_floor": 0.015}
 FAULTS = {"pulse": "mixed", "gains": True}
@@ -69,8 +69,8 @@ def speed_rows(work: Path, homes: list[Path]) -> Iterator[Row]:
     final = ("run", "-q", "--keep", "final")
     half_orbit = ("run", "-q", HALF_ORBIT)
     with_gaps = [
-        ("Jason-1 half orbit with its gaps and land", 1.15, half_orbit, 21),
-        ("the same, `--frames 1`", 1.3, (*half_orbit, "--frames", 1), 9),
+        ("Jason-1 half orbit with its gaps and land", 1, half_orbit, 21),
+        ("the same, `--frames 1`", 1, (*half_orbit, "--frames", 1), 9),
     ]
     for name, target, words, rounds in (
         *(with_gaps if HALF_ORBIT.exists() else ()),

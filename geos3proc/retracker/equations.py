@@ -35,7 +35,13 @@ def signed_square(root: Floats) -> Floats:
 
 
 def sea_swh_m(raw_swh_m: Floats, ptr_swh_m: float, jitter_swh_m: Floats | float = 0.0) -> Floats:
-    """Signed wave height: eq. 1, or eq. 2 for realigned data, which have no jitter."""
+    """Signed wave height in metres: eq. 1, or eq. 2 for realigned data, which have no jitter.
+
+    Parameters
+    ----------
+    raw_swh_m, ptr_swh_m, jitter_swh_m
+        SWH_R, SWH_P and SWH_J: four standard deviations of the edge, the PTR and the jitter.
+    """
     return signed_root(raw_swh_m**2 - ptr_swh_m**2 - np.square(jitter_swh_m))
 
 
@@ -84,7 +90,12 @@ def sea_skewness(
 ) -> Floats:
     """Skewness of the sea surface (eq. 8, or eq. 6 with jitter); NaN unless `swh_m` is positive.
 
-    `other_third_m3` is λ_P·SWH_P³, plus λ_J·SWH_J³ if the data are not realigned.
+    Parameters
+    ----------
+    raw_skewness, raw_swh_m, swh_m
+        λ_R and SWH_R of the leading edge, and the sea's SWH.
+    other_third_m3
+        λ_P·SWH_P³, plus λ_J·SWH_J³ if the data are not realigned.
     """
     return ratio(raw_skewness * raw_swh_m**3 - other_third_m3, swh_m**3)
 
@@ -118,7 +129,14 @@ def ptr_skewness(raw_skewness: Floats, ptr_swh_m: float, swh_m: Floats) -> Float
 def wavelength_m(swh_m: Floats, skewness: Floats, coefficient: float = 8.0) -> Floats:
     """Dominant wavelength L from λ = 8π·s, s = SWH / 4L; NaN unless λ is positive.
 
-    This is eq. 9, which the paper has from Huang and Long. `coefficient` stands for its 8.
+    This is eq. 9, which the paper has from Huang and Long.
+
+    Parameters
+    ----------
+    swh_m, skewness
+        Of the sea.
+    coefficient
+        Stands for the 8.
     """
     return ratio(coefficient * math.pi * swh_m / 4, skewness)
 

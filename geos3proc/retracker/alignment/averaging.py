@@ -52,9 +52,15 @@ def average_track(
 ) -> Alignment:
     """The averages and long windows of a track.
 
-    open_sea: the waveforms that a long window may hold, if they have been classified.
-    narrow_ptr: whether the jitter may be wide beside the PTR. The number of groups then follows
-        the jitter, and a waveform that is far from every group is left out.
+    Parameters
+    ----------
+    track, offsets
+        The waveforms, and how far the tracker misplaced each.
+    open_sea
+        The waveforms that a long window may hold, if they have been classified.
+    narrow_ptr
+        Whether the jitter may be wide beside the PTR. The number of groups then follows the
+        jitter, and a waveform that is far from every group is left out.
     """
     choice = settings.realign
     averages = track.averages(choice.frames)

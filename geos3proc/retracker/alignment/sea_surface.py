@@ -70,10 +70,16 @@ def fit_sea_surface(
 ) -> SeaSurface:
     """The surface through the blocks that have a range, carried on to the others.
 
-    range_m, sd_m: to the surface by each block's own echo, with its error from speckle.
-    even: the blocks of open sea. Only they can bend the surface.
-    jump_m: by how much the surface may step at the start of each block.
-    includes_orbit: whether the satellite's altitude is still in the ranges.
+    Parameters
+    ----------
+    time_s, range_m, sd_m
+        Each block's time, and the range to the surface by its own echo, with its speckle's error.
+    even
+        The blocks of open sea. Only they can bend the surface.
+    jump_m
+        By how much the surface may step at the start of each block.
+    includes_orbit
+        Whether the satellite's altitude is still in the ranges.
     """
     size, known = len(time_s), np.flatnonzero(np.isfinite(range_m + sd_m))
     terms, formal_sd_m = np.full((size, 3), np.nan), np.full(size, np.nan)

@@ -149,7 +149,17 @@ class InstrumentEstimate:
 def estimate_instrument(
     batches: Batches, prior: InstrumentPrior, fitter_for: Callable[[Complexes], Fitter]
 ) -> InstrumentEstimate:
-    """The gains and the PTR that averages of open sea show. `fitter_for` takes a PTR's spectrum."""
+    """The gains and the PTR that averages of open sea show.
+
+    Parameters
+    ----------
+    batches
+        Gives the averages, with their gains still in, anew for each round.
+    prior
+        The nominal instrument, and the ways in which it may differ.
+    fitter_for
+        Gives the fitter for a PTR's spectrum.
+    """
     estimate, first = InstrumentEstimate.nominal(prior), None
     sizes = [len(prior.gain_basis), len(prior.ptr_basis)]
     prior_sds = [np.repeat(pair, sizes) for pair in itertools.product(_PRIOR_SDS, repeat=2)]

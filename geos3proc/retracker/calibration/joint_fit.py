@@ -29,14 +29,23 @@ def shared_equations(
 ) -> Floats:
     """Normal equations of the shared parameters, with each average's own eliminated.
 
-    weights, residual: shaped (averages, groups, gates).
-    jacobian: the power's derivatives by the averages' own parameters, (averages, own, ...).
-    by_gate: for each kind of parameter that every gate has one of, such as a gain, the derivative
-        of that gate's power by it, (averages, groups, gates).
-    by_shared: the derivatives by parameters that bear on all gates, (averages, shared, ...).
+    Parameters
+    ----------
+    weights, residual
+        Shaped (averages, groups, gates).
+    jacobian
+        The power's derivatives by the averages' own parameters, (averages, own, groups, gates).
+    by_gate
+        For each kind of parameter that every gate has one of, such as a gain, the derivative of
+        that gate's power by it, (averages, groups, gates).
+    by_shared
+        The derivatives by parameters that bear on all gates, (averages, shared, groups, gates).
 
-    Returns the symmetric matrix [[N, b], [bᵀ, χ²]] of the equations N·step = b, with the
-    parameters in the order of the arguments.
+    Returns
+    -------
+    Floats
+        The symmetric matrix [[N, b], [bᵀ, χ²]] of the equations N·step = b, with the parameters
+        in the order of the arguments.
     """
     averages, own_count, _, gates = jacobian.shape
     dense = residual[:, None]

@@ -35,6 +35,15 @@ def smooth_trend(
     """A local quadratic that stops at gaps and ignores excursions.
 
     It is fitted to the means of short blocks, and each block gets its own parabola.
+
+    Parameters
+    ----------
+    time_s, range_m
+        Of each waveform. A range that is NaN is left out.
+    segments
+        The unbroken stretches of waveforms.
+    window_s, interval_s
+        The length of each regression, and the time from one waveform to the next.
     """
     width = (
         min(max(round(window_s / interval_s / _WAVEFORMS_IN_BLOCK), _LEAST_BLOCKS), _MOST_BLOCKS)

@@ -72,7 +72,18 @@ class Fitter:
     ) -> tuple[Fits, Fits]:
         """The fits with their priors, and by one linear step from those, the fits without.
 
-        If the starts are `near`, being other fits of the same waveforms, most need no iteration.
+        Parameters
+        ----------
+        averages
+            Mean echoes, on the fitted gates.
+        start
+            Shaped (averages, 6). Where it is None or NaN, it is guessed.
+        prior, only
+            What is known of each average's parameters, and which averages to fit.
+        free_too
+            If not, the second result is empty.
+        near
+            Whether the starts are other fits of the same waveforms, so that few need iterating.
         """
         size = len(averages)
         start = np.full((size, 6), np.nan) if start is None else start

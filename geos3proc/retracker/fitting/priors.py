@@ -33,8 +33,14 @@ SWELL_HEIGHT_SD_M = 0.03
 def along_track_prior(long: Fits, times_longer: Floats, segments: Runs, reach: int) -> Prior:
     """A prior on the slow parameters: their mean over the long fits within `reach` entries.
 
-    long: the fit of each entry's long window. These are pooled, as they are nearly unbiased.
-    times_longer: how many times as many waveforms the window has as the entry itself.
+    Parameters
+    ----------
+    long
+        The fit of each entry's long window. These are pooled, as they are nearly unbiased.
+    times_longer
+        How many times as many waveforms the window has as the entry itself.
+    segments, reach
+        Entries of another segment are not used.
     """
     trusted = long.trusted
     slow = SLOW[(long.variance[trusted][:, SLOW] > 0).any(axis=0)]  # A held decay has none.

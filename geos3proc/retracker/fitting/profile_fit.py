@@ -102,7 +102,15 @@ class ProfileFits:
 
 
 def fit_profiles(model: ProfileModel, echoes: Echoes) -> ProfileFits:
-    """Fit every echo, by a fixed number of Gauss-Newton steps."""
+    """Fit every echo, by a fixed number of Gauss-Newton steps.
+
+    Parameters
+    ----------
+    model
+        The echo of a backscatter profile, for this instrument's PTR and gate spacing.
+    echoes
+        Single waveforms in their order along the track, with what the open sea says of each.
+    """
     pieces = Runs.of(echoes.stretch).split(2 * _BATCH)
     starts = pieces.starts[Runs.of(pieces.starts // _BATCH).starts]
     batches = np.split(np.arange(len(echoes.power)), starts[1:])

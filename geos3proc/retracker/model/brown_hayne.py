@@ -51,7 +51,12 @@ class EchoModel:
     def terms(self, parameters: Floats, averages: Averages) -> Floats:
         """The Jacobian and then the power, shaped (averages, free + 1, groups, gates).
 
-        They are in the precision of the averages' power.
+        Parameters
+        ----------
+        parameters
+            Shaped (averages, 6): epoch and σ in m, λ_R, amplitude, noise floor, and decay per m.
+        averages
+            Gives each group's offset and jitter, and the precision to work in.
         """
         real = averages.power.dtype
         _, sigma_m, skewness, amplitude, noise, _ = parameters.T.astype(real)

@@ -91,9 +91,14 @@ def sea_skewness(
 ) -> Skewness:
     """The skewness of every row, where it is precise enough to give.
 
-    `smooth_m` is the filtered wave height of each row that is kept. That, and the error that the
-    rows around lead one to expect, decide which are given: by its own height or error bar, a low
-    sea would keep just the windows that err one way.
+    Parameters
+    ----------
+    windows, anchor
+        The long windows' third moments, and the PTR's if it is known.
+    smooth_m
+        The filtered wave height of each row that is kept. That, and the error that the rows
+        around lead one to expect, decide which are given: by its own height or error bar, a low
+        sea would keep just the windows that err one way.
     """
     on_rows, limit = windows.rows.spread, settings.derive.max_skewness_sd
     kept, calibrated = np.isfinite(smooth_m), windows.jitter_known & (anchor is not None)
