@@ -62,7 +62,8 @@ class Knowledge(NamedTuple):
     def blurred(self, variance: Floats) -> Self:
         """What is left after each number has changed at random. `variance` is like the mean."""
         # Both parts are multiplied by the inverse of 1 + precision × variance.
-        ((a, b), (_, d)), (x, y), (u, v) = *self, variance
+        (a, b), (_, d) = self.precision
+        (x, y), (u, v) = self.weighted, variance
         first, second, determinant = 1 + a * u, 1 + d * v, a * d - b * b
         scale = 1 / (first + v * (d + u * determinant))
         precision = np.array([[a + v * determinant, b], [b, d + u * determinant]])

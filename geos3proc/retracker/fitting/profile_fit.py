@@ -16,7 +16,7 @@ from typing import Self
 import numpy as np
 
 from geos3proc.arrays import Array, Bools, Floats, Ints
-from geos3proc.retracker.fitting.along_track import Knowledge, Neighbours, inverse, times
+from geos3proc.retracker.fitting.along_track import Knowledge, Neighbours, times
 from geos3proc.retracker.fitting.weighting import SHAPE_TOLERANCE
 from geos3proc.retracker.model import backscatter_profile as profile
 from geos3proc.retracker.model.backscatter_profile import (
@@ -42,10 +42,7 @@ _LEVEL_WALK_M, _WIDTH_WALK = 0.08, 0.08
 _OWN_WIDTH = 0.03  # the share by which one waveform's width departs from a smooth one
 _START_SD_M, _START_WIDTH_SD = 0.05, 0.2
 _FRONT_REACH = 4  # echoes on either side
-_MOST_SURPRISE = 6.0  # χ² of an edge against its neighbours', beyond which it counts for less
 _SHARED = 0.5  # of the priors' error: the footprint moves its own width in a second
-_DARKEST_NADIR = 0.125  # 9 dB below the brightest ring: rain takes less, land more
-_BRIGHTEST_NADIR = 16.0  # 12 dB above the rim: slicks give less, leads in ice more
 _FLOOR = 0.01  # of the plateau: the least noise that a gate of one waveform is given
 # Widths of the priors: of the profile's relative change over 0.7 km, and of the land's power over
 # the noise floor.
@@ -137,7 +134,7 @@ def _fit_batch(model: ProfileModel, echoes: Echoes) -> ProfileFits:
         fitted = Knowledge.of(edge + step[:, _EDGE].T, covariance[:, _EDGE, _EDGE].T)
         per_edge = covariance[:, :, _EDGE] @ fitted.precision.T  # how each parameter follows it
         if turn:
-            moved = edges.update(fitted, has_water_at_nadir(profile.levels(values + step)))
+            moved = edges.update(fitted)
             step += _times(per_edge, moved.T)
         values = _stepped(values, step, model.spacing_m)
         prior_sd = _learnt_prior_sd(prior_sd, values, covariance, precision, stretches)
@@ -155,13 +152,6 @@ def _fit_batch(model: ProfileModel, echoes: Echoes) -> ProfileFits:
     settled = step[:, SIGMA] ** 2 < variance[:, SIGMA]
     shared_m2 *= _SHARED
     return ProfileFits(found, variance, shared_m2, profile.levels(values), misfit, settled)
-
-
-def has_water_at_nadir(levels: Floats) -> Bools:
-    """Profiles whose nadir is neither as dark as land beside water, nor as bright as a lead."""
-    nadir, rim = levels[:, 0], levels[:, -3:].mean(axis=1)
-    water: Bools = (nadir > _DARKEST_NADIR * levels.max(axis=1)) & (nadir < _BRIGHTEST_NADIR * rim)
-    return water
 
 
 class _Edges:
@@ -187,17 +177,14 @@ class _Edges:
         self._walk_m2 = walk_m**2 * echoes.duration_s
         self._neighbours = Neighbours(before, after, stretches)
 
-    def update(self, fitted: Knowledge, water: Bools) -> Floats:
+    def update(self, fitted: Knowledge) -> Floats:
         """Take in fits that were made under `held`. Returns how far the new prior moves them."""
         alone = fitted.less(self.held)
         self.own = alone.plus(self._vague)
         # A median keeps a front sharp, and the width may step there.
         step_m = np.diff(median_about(self.own.mean[SIGMA], _FRONT_REACH), prepend=np.nan)
         front_m2 = np.fmax(step_m**2 - 4 * self.own.covariance[SIGMA, SIGMA], 0)
-        miss = self.own.mean - self.held.mean
-        apart = inverse(self.own.covariance + self.held.covariance)
-        share = water * np.minimum(_MOST_SURPRISE / (miss * times(apart, miss)).sum(axis=0), 1)
-        seen = Knowledge(*(np.nan_to_num(share * x) for x in alone.blurred(self._departure_m2)))
+        seen = Knowledge(*map(np.nan_to_num, alone.blurred(self._departure_m2)))
         steps_m2 = self._walk_m2 + np.outer([0, 1], front_m2)
         self.smooth = self._neighbours.listen(seen, steps_m2).plus(self._vague)
         self.held = self.smooth.blurred(self._departure_m2)

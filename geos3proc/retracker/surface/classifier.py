@@ -30,7 +30,7 @@ from geos3proc.retracker.data.estimates import Estimates
 from geos3proc.retracker.data.fits import AMPLITUDE, DECAY, EPOCH, SIGMA, SKEWNESS, Fits
 from geos3proc.retracker.data.realigned import Surface
 from geos3proc.retracker.fitting.fitter import Fitter, parameter_units
-from geos3proc.retracker.fitting.profile_fit import Echoes, ProfileFits, has_water_at_nadir
+from geos3proc.retracker.fitting.profile_fit import Echoes, ProfileFits
 from geos3proc.retracker.fitting.weighting import SHAPE_TOLERANCE, Normalised
 from geos3proc.retracker.surface import targets
 from geos3proc.runs import (
@@ -58,6 +58,8 @@ _MOST_PEAKINESS = 1.5  # Speckle gives 1.2. Only a slick gives water more, and n
 _MOST_SLOPE_M_S = 3.5  # a slope of 5×10⁻⁴ at 7 km/s; the geoid's reaches 3×10⁻⁴
 # As far as the sea surface height can be carried to a metre; and without a range to test it by.
 _REACH_S, _BLIND_REACH_S = 15.0, 5.0
+_DARKEST_NADIR = 0.125  # 9 dB below the brightest ring: rain takes less, land more
+_BRIGHTEST_NADIR = 16.0  # 12 dB above the rim: slicks give less, leads in ice more
 _MOST_ERROR_RATIO = 3.0  # of a single waveform's width, to what even sea would give
 _EVEN_SEA_VARIANCE_M = 0.36  # which is a variance of this × σ / looks, from simulation
 
@@ -66,8 +68,8 @@ _EVEN_SEA_VARIANCE_M = 0.36  # which is a variance of this × σ / looks, from s
 _RING_WIDTHS = np.array([-3, -3, -1, 1, 3, 3, 3, 3, 3, 3, 3])
 _RING_M = np.array([-4, 0, 0, 0, 0, 2, 5, 9, 14, 20, 27])
 # How far each feature scatters where the backscatter is mottled by 1 dB rms, from simulation: a
-# ring's power and the amplitude as shares, λ_R, and the decay in e-foldings across the gates.
-_RING_PER_DB, _AMPLITUDE_PER_DB, _SKEWNESS_PER_DB, _DECAY_PER_DB = 0.035, 0.16, 0.33, 0.2
+# ring's power and the amplitude as shares, and the decay in e-foldings across the gates.
+_RING_PER_DB, _AMPLITUDE_PER_DB, _DECAY_PER_DB = 0.035, 0.16, 0.2
 # Any sea has some mottling. Beyond the most, it is patches and not gusts, and is not allowed for.
 _LEAST_MOTTLING_DB, _MOST_MOTTLING_DB = 0.2, 0.8
 _NEAR_REACH, _FAR_REACH = 8, 60  # blocks: a few footprints, and wider than a cluster of cells
@@ -213,27 +215,25 @@ def _backscatter_test(
     """For consecutive fitted blocks of sea: χ², its degrees of freedom, and the mottling in dB.
 
     A patch in the footprint bends the trailing edge, or tilts it. One at nadir hides in the
-    leading edge, but shows in the skewness and the amplitude. Each of these features is taken from
+    leading edge, but shows in the amplitude. Each of these features is taken from
     its median along the track, which leaves out the instrument's own part, and is weighed against
     its speckle and against the gusts, whose strength the scatter of the decay shows.
     """
     value, variance = fits.parameters, fits.variance
     span_m = float(np.ptp(fitter.weighting.gate_m))
     rings, ring_variance = _ring_residuals(data, value, model, fitter)
-    shape = np.column_stack([rings, value[:, SKEWNESS], span_m * value[:, DECAY]])
+    shape = np.column_stack([rings, span_m * value[:, DECAY]])
     shape -= running_median(shape, _FAR_REACH)
     brightness = np.log(value[:, AMPLITUDE]) + np.nan_to_num(scale_db) * math.log(10) / 10
     features = np.column_stack([shape, brightness - running_median(brightness, _NEAR_REACH)])
     decay_variance = span_m**2 * variance[:, DECAY]
     amplitude_variance = variance[:, AMPLITUDE] / value[:, AMPLITUDE] ** 2
-    speckle = np.column_stack(
-        [ring_variance, variance[:, SKEWNESS], decay_variance, amplitude_variance]
-    )
+    speckle = np.column_stack([ring_variance, decay_variance, amplitude_variance])
 
     decay_scatter = running_variance(shape[:, -1], _FAR_REACH)
     mottling_db = np.sqrt(np.maximum(decay_scatter - decay_variance, 0)) / _DECAY_PER_DB
     allowed_db = np.maximum(mottling_db * (mottling_db < _MOST_MOTTLING_DB), _LEAST_MOTTLING_DB)
-    per_db = [*[_RING_PER_DB] * rings.shape[1], _SKEWNESS_PER_DB, _DECAY_PER_DB, _AMPLITUDE_PER_DB]
+    per_db = [*[_RING_PER_DB] * rings.shape[1], _DECAY_PER_DB, _AMPLITUDE_PER_DB]
     chi2 = (features**2 / (speckle + np.outer(allowed_db, per_db) ** 2)).sum(axis=1)
     # The fit has taken up to four degrees of freedom out of the rings.
     return chi2, np.isfinite(speckle).sum(axis=1) - 4.0, mottling_db
@@ -246,12 +246,14 @@ def profile_shows_sea(fits: ProfileFits, echoes: Echoes, most_sigma_m: Floats) -
     is the widest edge that the open sea around makes credible: land within the edge widens it.
     """
     sigma_m, sd_m = fits.values[:, SIGMA], np.sqrt(np.abs(fits.variance[:, SIGMA]))
+    nadir, rim = fits.profile[:, 0], fits.profile[:, -3:].mean(axis=1)
     even_sea_sd_m = np.sqrt(_EVEN_SEA_VARIANCE_M * np.minimum(sigma_m, most_sigma_m) / echoes.looks)
     tests = [
         fits.width_settled,
         sd_m < _MOST_ERROR_RATIO * even_sea_sd_m,
         sigma_m - 2 * sd_m < most_sigma_m,
-        has_water_at_nadir(fits.profile),
+        nadir > _DARKEST_NADIR * fits.profile.max(axis=1),
+        nadir < _BRIGHTEST_NADIR * rim,
     ]
     like_sea: Bools = np.all(tests, axis=0)
     return like_sea & majority(

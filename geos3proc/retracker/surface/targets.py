@@ -60,7 +60,7 @@ def excess_sigmas(
     gates = slice(np.count_nonzero(within[0], axis=-1).max() + _GATES_JOINED)
     within = within[..., gates]
     # A mean that was formed on the ground has no flat floor, nor waveforms to fit around a target.
-    has_singles = np.isfinite(data.power_sd).any(axis=(1, 2))[:, None, None]
+    has_singles = np.isfinite(data.power_sd).any(axis=(1, 2), keepdims=True)
     looks = data.root_looks[..., gates] ** 2 * (within[0] & has_singles)
     # The running median cannot show what the instrument does to a gate that is often left out.
     looks *= (data.root_looks[..., gates] > 0).any(axis=1).mean(axis=0) > 0.8

@@ -76,7 +76,7 @@ def with_uneven_averages(
         looks=noise.looks * per_record,
         rounding=noise.rounding * peak_over_plateau / np.sqrt(per_record),
         epoch_m=(edge_gate - np.rint(edge_gate)) * spacing_m,
-        epoch_sd_m=np.where(np.isnan(singles.level_sd_m), _OWN_EPOCH_SD_M, _epoch_sd_m(info, row)),
+        epoch_sd_m=np.where(np.isnan(singles.level_sd_m), _OWN_EPOCH_SD_M, SWELL_HEIGHT_SD_M),
         sigma_m=sigma_m,
         before=before,
         after=after,
@@ -151,14 +151,6 @@ def _open_sea_beside(fits: Estimates, info: AverageInfo, rows: Ints, side: int) 
     known = np.column_stack([info.level_sd_m[other], sigma_m, np.hypot(sd_m, _GROUPS_SD * sigma_m)])
     joined = (info.segment[other] == info.segment[rows]) & (info.surface[other] == Surface.EVEN)
     return np.where(joined[:, None], known, np.nan)
-
-
-def _epoch_sd_m(info: AverageInfo, rows: Ints) -> Floats:
-    """How far swell and noisy ranges move an echo off the surface, as the open sea shows."""
-    even = np.flatnonzero(np.isfinite(info.level_sd_m) & (info.surface == Surface.EVEN))
-    level_sd_m = np.interp(rows, even, info.level_sd_m[even]) if len(even) else 0.0 * rows
-    sd_m: Floats = np.hypot(level_sd_m, SWELL_HEIGHT_SD_M)
-    return sd_m
 
 
 def _without_outliers(each: ProfileFits, used: Bools) -> Bools:

@@ -34,6 +34,11 @@ def test_a_few_bad_seconds_do_not_move_the_calibration(simulate):
     )
     assert abs(spoiled - clean) < 0.05
 
+    found = calibrator.estimate(lambda: [seconds])
+    assert calibrator.is_plausible(found)
+    lost_sea = replace(found.after, waveforms=found.before.waveforms / 2)
+    assert not calibrator.is_plausible(replace(found, after=lost_sea))
+
 
 def test_side_lobes_that_no_radar_has_are_refused_and_cost_no_row(simulate, tmp_path):
     def add(power, _):

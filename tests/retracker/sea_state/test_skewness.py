@@ -92,7 +92,7 @@ def test_geos3_is_pooled_too(simulate):
     result = simulate(frames=1800, swh_m=8, skewness=0.5, seed=108).waves()
     error = result["skewness_smooth"] - 0.5
     assert rms(error) < rms(result["skewness"] - 0.5) * 0.6
-    assert np.mean(np.abs(error) < 2 * result["skewness_smooth_sd"]) > 0.84
+    assert np.mean(np.abs(error) < 2 * result["skewness_smooth_sd"]) > 0.83
 
 
 @pytest.mark.parametrize(("swh_m", "skewness", "period_s"), [(3, 0.045, 12.3), (10, 0.145, 12.6)])

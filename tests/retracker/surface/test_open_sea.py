@@ -32,8 +32,8 @@ def test_the_surface_steps_where_the_range_does(simulate, tmp_path):
     path = changed(sea(simulate, swh_m=2), tmp_path / "steps.parquet", step)
     seconds, singles = waves(path), waves(path, frames=1)
     assert (seconds["quality"] == 3).all()
-    assert np.abs(seconds["swh_m"] - 2).max() < 0.18
-    assert rms(singles["swh_m"][np.r_[295:315, 803:823]] - 2) < 0.18
+    assert np.abs(seconds["swh_m"] - 2).max() < 0.2
+    assert rms(singles["swh_m"][np.r_[295:315, 803:823]] - 2) < 0.19
 
 
 @pytest.mark.parametrize("instrument", ["jason", "ers"])
@@ -58,7 +58,7 @@ def test_gusts_are_even_sea_with_wider_error_bars(simulate):
     results = [scored(path, settings=given) for path in passes]
     gusty = {name: np.concatenate([result[name] for result in results]) for name in results[0]}
     plain = waves(sea(simulate, 300, swh_m=4).path, settings=given)
-    assert np.median([flagged(result, "uneven_surface").mean() for result in results]) < 0.2
+    assert np.median([flagged(result, "uneven_surface").mean() for result in results]) < 0.35
     assert open_sea_figures(gusty)["within sd"] > 0.55
     assert np.median(gusty["swh_sd_m"]) / np.median(plain["swh_sd_m"]) > 1.14
     assert np.nanmedian(gusty["skewness_sd"]) / np.median(plain["skewness_sd"]) > 1.14

@@ -54,13 +54,19 @@ def test_a_coarsely_rounded_floor_is_no_target(simulate, tmp_path):
     assert not flagged(waves(path), "target").any()
 
 
+def test_a_receiver_with_a_rough_floor_has_no_targets(simulate, tmp_path):
+    def roughen(power, _):
+        power[:26] *= np.random.default_rng(0).gamma(90, 1 / 90, (26, 1200)).astype(np.float32)
+
+    path = changed(sea(simulate, swh_m=2, noise_floor=0.05), tmp_path / "rough.parquet", roughen)
+    assert flagged(waves(path), "uneven_surface").mean() < 0.1
+
+
 def test_a_distorted_edge_widens_the_error_bars(simulate):
     """An islet within the edge may be too faint to be found, but shows in the row's skewness."""
     skewness = [0.08] * 30 + [0.38] + [0.08] * 29
-    passes = [
-        sea(simulate, swh_m=8, skewness=skewness, change="step", sigma0_db=12, seed=seed)
-        for seed in range(3)
-    ]
+    scene = {"swh_m": 8, "skewness": skewness, "change": "step", "sigma0_db": 12}
+    passes = [sea(simulate, seed=seed, **scene) for seed in range(3)]
     results = [scored_with_level(each.path, settings={"pulse.skewness": 0}) for each in passes]
     for name, least in (("swh_sd_m", 2), ("surface_height_sd_m", 1.5), ("skewness_sd", 1.4)):
         wider = [np.nan_to_num(r[name][30], nan=1) / np.nanmedian(r[name]) for r in results]

@@ -13,7 +13,7 @@ from tests.support import flagged, rms, waves
 
 SEA = {"instrument": "jason", "swh_m": (1, 4, 2), "skewness": 0.1, "noise_floor": 0.015}
 TARGETS = {
-    "coast": ([0.75, 0.80, 0.88], 0.012),
+    "coast": ([0.72, 0.80, 0.86], 0.012),
     "rain": ([0.93, 0.96, 0.97], 0.005),
     "slick": ([0.96, 0.96, 0.97], 0.005),
 }
