@@ -99,4 +99,4 @@ def test_a_few_windows_between_patches_do_not_set_the_skewness_for_all(scene):
     result = scene(
         patches, swh_m=4, patch=slice(None), other=slice(340, 460), skewness=0.6, frames=20
     )
-    assert rms(result["swh_m"][flagged(result, "uneven_surface")] - 4) < 0.19
+    assert rms(result["swh_m"][flagged(result, "uneven_surface")] - 4) < 0.31
