@@ -47,6 +47,7 @@ stress: $(VENV)/.dev
 bench: $(VENV)/.dev
 	$(BIN)/python -m benchmarks.accuracy
 	$(BIN)/python -m benchmarks.later_missions
+	$(BIN)/python -m benchmarks.sea_level
 	$(BIN)/python -m benchmarks.release
 	$(BIN)/python -m benchmarks.speed
 	$(BIN)/python -m benchmarks.selection
