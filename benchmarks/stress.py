@@ -23,6 +23,7 @@ from geos3proc.simulator.random_ocean import drawn_scene
 from geos3proc.simulator.scene import Scene
 
 PASSES = {"jason": 120, "cryosat2": 40, "saral": 40, "sentinel6": 40, "geos3": 40}
+LONG_ROWS = 30  # The short passes have up to 20.
 # Each result's column, that of its error bar, and that of its truth.
 QUANTITIES = {
     "height": ("swh_m", "swh_sd_m", "true_swh_m"),
@@ -50,14 +51,14 @@ def random_pass(instrument: str, seed: int, *, paired: bool = True) -> Waves:
     waves, added_m = processed(scene), 0.0
     if paired and scene.icebergs + scene.islets + scene.ships:
         clear = processed(replace(scene, icebergs=0, islets=0, ships=0))
-        added_m = mean_error_m(waves) - mean_error_m(clear)
+        added_m = np.nan_to_num(mean_error_m(waves) - mean_error_m(clear))
     sea = waves.get("true_distance_km", np.ones(len(waves["kept"]))) >= 0
     return waves | {"sea": sea, "added_m": np.array([added_m])}
 
 
 def mean_error_m(waves: Waves) -> float:
-    """Of the heights that are kept."""
-    return float(np.mean(waves["error_m"][waves["kept"]]))
+    """Of the heights that are kept; NaN if none is."""
+    return float(np.mean(waves["error_m"][waves["kept"]])) if waves["kept"].any() else np.nan
 
 
 def errors(passes: list[Waves], quantity: str) -> tuple[Array, Array]:
@@ -84,8 +85,10 @@ def sea_kept(passes: list[Waves]) -> float:
 def column(passes: list[Waves]) -> Iterator[tuple[str, str]]:
     """One instrument's figures, by name."""
     yield "Passes; rows kept", f"{len(passes)}; {sum(w['kept'].sum() for w in passes):,}"
-    least = min(sea_kept([waves]) for waves in passes)
-    yield "Sea kept, %; in the worst pass", f"{100 * sea_kept(passes):.1f}; {100 * least:.0f}"
+    long = [waves for waves in passes if len(waves["kept"]) >= LONG_ROWS]
+    least = [100 * min((sea_kept([w]) for w in some), default=np.nan) for some in (passes, long)]
+    text = "{:.1f}; {:.0f}; {:.0f}".format(100 * sea_kept(passes), *least)
+    yield "Sea kept, %; in the worst pass; the worst long one", text
     for quantity, unit in zip(QUANTITIES, (", m", "", ", dB", ", m"), strict=True):
         miss, bars = errors(passes, quantity)
         shares = [100 * np.mean(x) for x in (bars < 1, bars < 2, bars > 4)] if len(bars) else ()
@@ -94,8 +97,9 @@ def column(passes: list[Waves]) -> Iterator[tuple[str, str]]:
         text = "{:.0f}; {:.0f}; {:.2f}".format(*shares) if shares else ""
         yield "… within one bar, within two, past four, %", text
     yield "Worst height past three bars, m", f"{worst_past_three_bars_m(passes):.2f}"
-    added_m = max(abs(waves["added_m"][0]) for waves in passes)
-    yield "Most that targets add to a pass's mean error, m", f"{added_m:.3f}" if added_m else ""
+    added_m = [max((abs(w["added_m"][0]) for w in some), default=0) for some in (passes, long)]
+    text = "{:.3f}; {:.3f}".format(*added_m) if any(added_m) else ""
+    yield "Most that targets add to a pass's mean error, m; to a long one's", text
 
 
 def worst_seeds(results: dict[tuple[str, int], Waves]) -> Iterator[list[str]]:

@@ -15,6 +15,7 @@ from geos3proc.io.store.convert import TIMESTAMP, to_arrow
 from geos3proc.io.store.files import atomic, write_table
 from geos3proc.retracker.data.trend import linear_trend
 from geos3proc.retracker.instrument import waveforms_per_range
+from geos3proc.retracker.sea_state.backscatter import corrected_db
 from geos3proc.runs import Runs
 from geos3proc.simulator.flight import PLATEAU, Flight
 from geos3proc.status import Status
@@ -90,7 +91,9 @@ def _waveform_columns(flight: Flight) -> dict[str, Array]:
     }
     if (sigma0_db := flight.scene.sigma0_db) is not None:
         columns["altitude_m"] = flight.altitude_m.round(4)
-        columns["sigma0_scale_db"] = np.full(size, sigma0_db - 10 * np.log10(PLATEAU))
+        # The antenna points at nadir, which some missions' scales do not expect.
+        plateau_db = corrected_db(np.full(size, PLATEAU), np.zeros(size), flight.instrument)
+        columns["sigma0_scale_db"] = sigma0_db - plateau_db
     recorded = np.repeat(flight.recorded, flight.instrument.waveforms_per_frame)
     return {name: values[recorded] for name, values in columns.items()}
 

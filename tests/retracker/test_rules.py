@@ -1,7 +1,7 @@
 """What goes wrong without each rule and prior that no other test holds. All passes are simulated.
 
 Each docstring names the rules. A limit on a random figure lies at least three standard deviations
-from its mean over twelve seeds (`pytest --seed-shift N`), and short of what is reached without
+from its mean over six seeds or more (`pytest --seed-shift N`), and short of what is reached without
 the rules.
 """
 

@@ -62,10 +62,11 @@ def backscatter_and_wind(
     amplitude = np.where(grades.kept, fit.amplitude, np.nan)
     sigma0_db = corrected_db(amplitude, steady_deg2, instrument) + info.sigma0_scale_db
 
-    # A tilt of the gains passes for decay. The error of the product's own scale is not known.
+    # The gains' mean passes for amplitude, and their tilt for decay. The error of the product's own
+    # scale is not known.
     span_m = instrument.gates * instrument.gate_spacing_ns * RANGE_M_PER_NS
-    tilt = _TILT_GAIN_SDS * instrument.gain_sd / (span_m * nominal_decay_per_m(instrument))
-    share = np.hypot(ratio(fit.amplitude_sd, amplitude), tilt)
+    tilt = _TILT_GAIN_SDS / (span_m * nominal_decay_per_m(instrument))
+    share = np.hypot(ratio(fit.amplitude_sd, amplitude), instrument.gain_sd * math.hypot(1, tilt))
     sd_db = np.hypot(_DB_PER_E_FOLDING * share, _GUSTS_SHARE * np.nan_to_num(info.mottling_db))
     wind_m_s = open_sea_wind_m_s(sigma0_db, swh_m, grades.open_sea, instrument.name, mission)
     return Backscatter(

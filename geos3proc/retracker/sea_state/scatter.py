@@ -26,8 +26,9 @@ def extra_variance(
 ) -> Floats:
     """The variance of a series beyond the stated one, around each entry.
 
-    Second differences leave out the sea's slow change. A result x with a standard error s becomes
-    x − s²/x, so that chance seldom widens an error bar, and what is plain counts in full.
+    Second differences leave out the sea's slow change. A result x becomes x − s²/x, where s is
+    what chance alone would give. So chance seldom widens an error bar, and what is plain counts in
+    full, on a short pass too.
 
     Parameters
     ----------
@@ -54,10 +55,10 @@ def extra_variance(
     usual = running_variance(np.sqrt(squares), reach) - running_median(stated, reach)
     expected = stated + np.maximum(usual, 0)
     beyond = np.minimum(squares, _FRONT_SDS**2 * expected) - stated
-    terms = np.column_stack([beyond, np.ones(len(beyond))]) / expected[:, None] ** 2
-    total, weight = Runs.whole(len(beyond)).neighbour_sum(terms, reach).T
+    terms = np.array([beyond, np.ones(len(beyond)), (stated / expected) ** 2]) / expected**2
+    total, weight, by_chance = Runs.whole(len(beyond)).neighbour_sum(terms.T, reach).T
     # Neighbouring differences share values, which doubles the variance of their squares' mean.
-    extra = np.maximum(total / weight - ratio(4 * np.ones(1), total, np.inf), 0)
+    extra = np.maximum(total / weight - ratio(4 * by_chance / weight, total, np.inf), 0)
     everywhere: Floats = np.interp(np.arange(len(values)), lag + np.flatnonzero(known), extra)
     return everywhere
 

@@ -187,6 +187,9 @@ def _pooled(each: ProfileFits, used: Bools, averages: Runs) -> Fits:
     beyond_m2 = np.maximum(scatter_m2 - total(share * each.variance[:, edge]), 0)
     speckle_m2 = np.maximum(speckle_m2, scatter_m2 / count) + _CORRELATED * beyond_m2
     variance[:, edge] = speckle_m2 + total(share * np.sqrt(each.shared_m2)) ** 2
+    # At a front, the waveforms that were dropped or weighted down may be those of the higher sea.
+    wider_m = averages.mean(each.values[:, profile.SIGMA]) - mean[:, profile.SIGMA]
+    variance[:, profile.SIGMA] += (wider_m / 2) ** 2
     # The rings near nadir are hard to tell apart, so its backscatter may be any of theirs.
     variance[:, profile.AMPLITUDE] += total(weight * each.profile[:, :4].std(axis=1)) ** 2
 

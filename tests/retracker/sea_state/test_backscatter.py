@@ -125,6 +125,17 @@ def test_sigma0_holds_over_uneven_sea_and_through_gusts(simulate):
     assert np.mean(miss_db < 2 * gusty["sigma0_sd_db"]) > 0.8
 
 
+@pytest.mark.parametrize(
+    ("instrument", "gates", "gain"), [("cryosat2", 128, 1), ("saral", 128, 1.03)]
+)
+def test_sigma0_is_on_each_missions_scale_and_allows_for_its_mean_gain(
+    simulate, instrument, gates, gain
+):
+    scene = {"instrument": instrument, "frames": 800, "noise_floor": 0.015, "sigma0_db": 12}
+    result = scored(simulate("pass.parquet", settings={"gates.gain": [gain] * gates}, **scene).path)
+    assert np.median(np.abs(result["sigma0_db"] - 12) / result["sigma0_sd_db"]) < 2.5
+
+
 def test_the_decay_is_that_of_the_passs_own_altitude(simulate):
     scene = {"instrument": "jason", "frames": 400, "noise_floor": 0.015, "sigma0_db": 12}
     low = simulate("pass.parquet", settings={"instrument.altitude_m": 1150e3}, **scene)

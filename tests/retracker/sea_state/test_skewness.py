@@ -110,6 +110,11 @@ def test_scatter_beyond_the_stated_is_seen_through_a_changing_sea(true_ratio):
     assert found.mean() == pytest.approx(true_ratio, rel=0.22)
 
 
+def test_plain_scatter_counts_however_short_the_series():
+    values = np.array([5.0, -5, 5, -5, 5, -5])
+    assert (extra_variance(values, np.ones(6), Runs.whole(6), 1, 60) > 25).all()
+
+
 def test_scatter_is_that_of_the_sea_around():
     values = np.random.default_rng(1).normal(0, np.repeat([1, 3], 1000))
     found = 1 + extra_variance(values, np.ones(2000), Runs.whole(2000), 1, 60)

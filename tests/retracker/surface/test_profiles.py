@@ -92,6 +92,12 @@ def test_scatter_within_a_row_does_not_average_away(scene):
     assert result["swh_raw_sd_m"][20:22].mean() > 0.17
 
 
+def test_a_row_that_drops_the_higher_side_of_a_front_says_so_in_its_bar(scene):
+    result = scene(other=slice(410, 440), other_m=6, frames=20)
+    assert result["n_used"][20] < 14
+    assert abs(result["swh_m"][20] - 4) < 3 * result["swh_sd_m"][20]
+
+
 def test_a_few_windows_between_patches_do_not_set_the_skewness_for_all(scene):
     """The usual skewness counts beside theirs."""
     patches = np.where(np.arange(800) // 10 % 2, OUTER_SLICK, 1.5 - OUTER_SLICK / 2)
