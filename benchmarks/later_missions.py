@@ -154,7 +154,7 @@ def cryosat_rows(path: Path) -> Iterator[Row]:
         return columns(waves.slice(0, OPEN_SEA // size))
 
     def within_second(waves: Waves) -> float:
-        return np.median(waves["swh_m"].reshape(-1, 20).std(axis=1, ddof=1))
+        return np.median(np.nanstd(waves["swh_m"].reshape(-1, 20), axis=1, ddof=1))
 
     place, field = frames.column_names.index("range_m"), frames.schema.field("range_m")
     no_range = frames.set_column(place, field, pa.nulls(len(frames), field.type))

@@ -88,6 +88,17 @@ def throughput_rows(work: Path, cpus: set[int]) -> Iterator[Row]:
         yield ["`--jobs 2` / `--jobs 1`, speed", "≥ 1.7", one_s / two_s, ""]
 
 
+def lrm_row(work: Path) -> Row:
+    """Fifty minutes of Jason, against a program that only reads them."""
+    sea = {"swh_m": (2, 1, 3, 6), "noise_floor": 0.015, "pulse": "mixed", "gains": True}
+    path, *_ = geos3proc.simulate(work / "jason.parquet", instrument="jason", frames=60_000, **sea)
+    program = "import sys, pyarrow.parquet as pq; pq.ParquetFile(sys.argv[1]).read()"
+    read = call(sys.executable, "-c", program, path)
+    run = fresh_run(work / "out", path, "--keep", "final")
+    read_s, run_s = in_turn([lambda: best_s(read, 1), run])
+    return ["Jason, `run --keep final` / reading it", "", run_s / read_s, f"{run_s:.1f} s"]
+
+
 def start_up_rows(work: Path) -> Iterator[Row]:
     """What counts in a shell loop."""
     short, *_ = geos3proc.simulate(work / "short.bin", frames=30)
@@ -155,6 +166,7 @@ def main() -> None:
         work = Path(folder)
         rows = [
             *throughput_rows(work, cpus),
+            lrm_row(work),
             *fitter_rows(),
             *start_up_rows(work),
             *size_rows(work),
