@@ -253,8 +253,8 @@ class _GivenResults:
             yield as_waves(table)
 
     def warnings(self, archive: "Archive", *, all_columns: bool) -> list[str]:
-        """What to warn of once all has been read. Of tables alone, the archive's are not given."""
-        lines = archive.warnings if self.paths else []
+        """What to warn of once all has been read. Of tables alone, only what was left out."""
+        lines = archive.warnings if self.paths else list(archive.left_out)
         if self._unknown_columns and all_columns:
             names = ", ".join(self._unknown_columns)
             lines.append(f"left out, as waves.parquet has no such columns: {names}")

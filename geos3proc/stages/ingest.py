@@ -55,7 +55,7 @@ def ingest(path: Path, options: Options) -> pa.Table:
     _count_marked(columns, damage)
     if frames.from_product and damage.pop("gaps", 0):
         gaps = _gaps_at_sea(columns, instrument.waveform_interval_s)
-        frames.notes += [f"gaps in the pass: {gaps} (counting those at sea)"] if gaps else []
+        frames.notes += [f"gaps in the record over the sea: {gaps}"] if gaps else []
     if settings.ingest.product and not frames.from_product:
         frames.warnings.append("--product is not used, as this is not a netCDF file")
     if frames.range_m is not None and not np.isnan(frames.range_m).all():

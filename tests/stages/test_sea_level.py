@@ -264,6 +264,12 @@ def test_cryosat_has_a_share_of_the_wave_height_and_obeys_its_flags(mock, comman
         geos3proc.plot(geos3proc.run(made.path), figure="map", quantity="sla")
 
 
+def test_the_map_warns_of_passes_that_have_no_anomaly(mock):
+    passes = [geos3proc.run(corrected(mock, product)[0].path) for product in (LRM, OLD)]
+    with pytest.warns(UserWarning, match="passes left off the map: 1, .* sla_m"):
+        geos3proc.plot(passes, quantity="sla")
+
+
 def test_a_range_on_a_wrong_scale_gives_no_sea_level(mock):
     made, _ = corrected(mock, OLD)
     with made.edit() as dataset:

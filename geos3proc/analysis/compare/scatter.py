@@ -7,7 +7,7 @@ from matplotlib.figure import Figure
 from geos3proc.analysis.compare.quantities import QUANTITIES, Quantity
 from geos3proc.analysis.compare.result import Comparison
 from geos3proc.analysis.compare.scores import PairStatistics
-from geos3proc.analysis.plots.canvas import BLUE, GREY, ORANGE, RED, explain, titled_figure
+from geos3proc.analysis.plots.canvas import BLUE, GREY, ORANGE, explain, titled_figure
 from geos3proc.arrays import Floats
 from geos3proc.io.store.convert import to_numpy
 
@@ -34,7 +34,8 @@ def scatter(comparison: Comparison) -> Figure:
             if f"agency_{name}" in comparison.scores:
                 _draw_agency(axes, x[both], to_numpy(comparison.pairs[f"agency_{name}"])[both])
             _draw_trend(axes, x[both], y[both], comparison.agreements[name])
-            words = _caption(comparison.agreements[name], quantity)
+            whose = "ours: " * (f"agency_{name}" in comparison.scores)
+            words = whose + _caption(comparison.agreements[name], quantity)
             axes.text(0, 1.02, words, va="bottom", size=8.5, transform=axes.transAxes)
         else:
             explain(axes, "no pairs")
@@ -52,7 +53,7 @@ def _draw(axes: Axes, reference: Floats, track: Floats) -> None:
         axes.scatter(
             reference, track, 28 if few else 9, BLUE, alpha=1 if few else 0.5, linewidths=0
         )
-    axes.axline((0, 0), slope=1, color=GREY, linewidth=0.8)
+    axes.axline((0, 0), slope=1, color=GREY, linewidth=0.8, label="1:1")
     axes.set(xlim=(0, top), ylim=(0, top), aspect="equal")
 
 
@@ -78,9 +79,8 @@ def _draw_trend(axes: Axes, reference: Floats, track: Floats, found: PairStatist
         ends = np.array([reference.min(), reference.max()])
         sign = "−" if round(found.intercept, 2) < 0 else "+"
         label = f"fit: y = {found.slope:.2f} x {sign} {abs(found.intercept):.2f}"
-        axes.plot(ends, found.slope * ends + found.intercept, color=RED, label=label)
-    if axes.get_legend_handles_labels()[0]:
-        axes.legend(loc="upper left")
+        axes.plot(ends, found.slope * ends + found.intercept, color=BLUE, label=label)
+    axes.legend(loc="upper left")
 
 
 def _draw_quantiles(axes: Axes, reference: Floats, track: Floats, colour: str, label: str) -> None:

@@ -180,7 +180,7 @@ def _fixed_attributes() -> dict[str, Any]:
         "featureType": "point",
         "title": "Sea state from radar-altimeter echoes",
         "references": "Walsh, E. J. (1979), NASA TM-73281",
-        "keywords": "ocean waves, significant wave height, sea state, radar altimeter",
+        "keywords": "ocean waves, significant wave height, sea state, sea level, radar altimeter",
         "cdm_data_type": "point",
         "product_version": __version__,
         "date_created": utc_now(),

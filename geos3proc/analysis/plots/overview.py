@@ -105,6 +105,7 @@ def _sea_level(axes: Axes, along: AlongTrack) -> None:
         name, title, label = "ssh_m", "Sea surface height above WGS84", "height (m)"
     along.dots(axes, name)
     axes.set(title=title, ylabel=label)
+    axes.locator_params("y", nbins=5, min_n_ticks=3)
     if len(axes.lines) > 1:
         legend_above(axes)
 

@@ -47,7 +47,7 @@ def skewness(axes: Axes, along: AlongTrack) -> None:
     name, title = "skewness", "Skewness of the sea"
     if pooled(along):
         name = "skewness_smooth"
-        title += f", mean over {np.nanmedian(along['skewness_smooth_km']):.0f} km"
+        title += f", mean over about {np.nanmedian(along['skewness_smooth_km']):.0f} km"
     axes.set(title=f"{title}, ± 1 s.d.", ylabel="skewness")
     axes.axhline(0, color=GREY, lw=0.8)
     _with_error(axes, along, name, f"{name}_sd")

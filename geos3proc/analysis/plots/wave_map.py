@@ -80,6 +80,7 @@ class _MappedPasses:
 
     values: MapValues = field(default_factory=MapValues)
     passes: int = 0
+    without_values: int = 0
     simulated: int = 0
     missions: set[str] = field(default_factory=set)
     days: set[np.datetime64] = field(default_factory=set)
@@ -88,12 +89,14 @@ class _MappedPasses:
         require_column(waves, column, "the map is of that")
         latitude, longitude = to_numpy(waves["latitude"]), to_numpy(waves["longitude"])
         values = to_numpy(waves[column])
+        self.without_values += len(passes_in(waves)) if len(waves) else 0
         if not self.values.add(latitude, longitude, values):
             return
         if not is_one_pass(waves):  # Of joined passes, only some may have values.
             waves = waves.filter(np.isfinite(latitude + longitude + values))
         for origin in passes_in(waves):
             self.passes += 1
+            self.without_values -= 1
             self.simulated += origin.simulated
             self.missions.update(filter(None, [origin.mission]))
         time: Array = to_numpy(waves["time"])
@@ -133,6 +136,10 @@ def wave_map(
         mapped.add(waves, coloured.column)
     if not mapped.passes:
         raise InputError(_why_empty(archive, coloured, selected))
+    if mapped.without_values > 0:
+        archive.left_out.append(
+            f"passes left off the map: {mapped.without_values}, with {_no_values(coloured)}"
+        )
     latitude, longitude, total, count = mapped.values.totals()
     chart = _chart(archive.selection.box, latitude, longitude, references)
     x, y = chart.project(latitude, longitude)
@@ -165,11 +172,16 @@ def _why_empty(archive: Archive, coloured: MapQuantity, selected: int) -> str:
     if archive.all_failed:
         return archive.failures[0]
     if selected:
-        hint = "; a product with no mean sea surface gives only --quantity ssh" * coloured.signed
-        return f"no map: no selected row has a position and a value of {coloured.column}{hint}"
+        return f"no map: there is {_no_values(coloured)}"
     return (
         f"no map: of rows with a position and a value of {coloured.column}, {archive.why_empty()}"
     )
+
+
+def _no_values(coloured: MapQuantity) -> str:
+    hint = " (a product with no mean sea surface gives only --quantity ssh)" * coloured.signed
+    column = coloured.column
+    return f"no selected row that has a position and a value of {column}; `info` says why{hint}"
 
 
 def _chart(

@@ -67,6 +67,8 @@ class Archive:
         """Those of the lines that are for a pass whose last rerun failed."""
         self.missions: set[str] = set()
         """Those that were seen, selected or not."""
+        self.left_out: list[str] = []
+        """Warnings from whatever took the rows, of those that it could not use."""
         self._progress, self._tables = progress, tables
         self._unread = set(unwanted) - _ALWAYS_READ
         self._consistency = ConsistencyCheck()
@@ -169,6 +171,7 @@ class Archive:
             "stale results": self._stale,
             "unnamed satellites": [f"{some}: {why_satellite_is_unknown(m)}" for m, some in unnamed],
             "copies left out": self._copies,
+            "rows left out": self.left_out,
             "overlaps": [] if self.selection.no_overlap else list(self._consistency.overlaps()),
             "mixed calibrations or settings": list(self._consistency.differences()),
             "warnings of single passes": list(self._consistency.own_warnings()),

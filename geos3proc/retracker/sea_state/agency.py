@@ -172,7 +172,7 @@ def height_warning(ours_m: Floats, theirs_m: Floats) -> str:
     pattern, advice = _height_pattern(ours_m, np.maximum(theirs_m, 0.1), tolerance_m)
     return (
         f"our wave heights differ from the agency's by {difference_m.mean():+.2f} m on average, "
-        f"and by more than retrackers do on {100 * beyond.mean():.0f} % of the open sea. "
+        f"and on {100 * beyond.mean():.0f} % of the open sea by more than retrackers usually do. "
         f"{pattern}. Do not rely on them until you have checked {advice}"
     )
 
@@ -196,7 +196,8 @@ def _height_pattern(ours_m: Floats, theirs_m: Floats, tolerance_m: Floats) -> tu
     if high_m < _LEAST_SPAN * low_m:
         return (
             f"Ours are {scale:.2f} times theirs, but this sea varies too little to show why",
-            "instrument.gate_spacing_ns and instrument.bandwidth_mhz",
+            "both against a buoy (see compare), or instrument.gate_spacing_ns and "
+            "instrument.bandwidth_mhz",
         )
     return (
         (

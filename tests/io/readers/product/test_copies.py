@@ -142,7 +142,7 @@ def test_joined_pieces_with_a_gap_are_not_damage(lrm, saved, order, broadcast):
         joined = xr.merge([xr.concat([p.drop_dims(b) for p in pieces], a) for a, b in both])
     ours = frames_of(saved(joined), strict=True)
     assert_same(ours, clean, np.r_[:200, 240:480])
-    assert "gaps in the pass: 1 (counting those at sea)" in ours["about"].notes
+    assert "gaps in the record over the sea: 1" in ours["about"].notes
 
 
 def test_a_short_seconds_padding_is_a_gap(mock):
