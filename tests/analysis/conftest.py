@@ -32,5 +32,9 @@ def short_waves(short):
 @pytest.fixture
 def archive(short_waves, command):
     """Two days of passes in `out`, with their summary. Gives all their rows."""
-    build_archive(Path("out"), short_waves, 28)
+    waves = short_waves  # Its track depends on the seed, and the tests name their boxes.
+    for name, ends in {"latitude": (27.2, 22.7), "longitude": (92.9, 89.9)}.items():
+        place, field = waves.column_names.index(name), waves.schema.field(name)
+        waves = waves.set_column(place, field, pa.array(np.linspace(*ends, len(waves)), field.type))
+    build_archive(Path("out"), waves, 28)
     return columns(pa.concat_tables(map(geos3proc.read, sorted(Path("out").glob("*/*/*")))))

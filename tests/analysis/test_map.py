@@ -46,9 +46,11 @@ def test_many_tracks_become_a_gridded_mean(products, monkeypatch):
     east = (products["longitude"][kept] - edges[0, 0, 0]) % 360 + edges[0, 0, 0]
     column = np.digitize(east, edges[0, :, 0]) - 1
     row = np.digitize(products["latitude"][kept], edges[:, 0, 1]) - 1
-    together = (row == row[0]) & (column == column[0])
+    same_cell = (row == row[:, None]) & (column == column[:, None])
+    fullest = same_cell.sum(axis=1).argmax()
+    together = same_cell[fullest]
     assert "Mean significant wave height in cells of" in heading and together.sum() > 1
-    assert mesh.get_array()[row[0], column[0]] == pytest.approx(
+    assert mesh.get_array()[row[fullest], column[fullest]] == pytest.approx(
         products["swh_m"][kept][together].mean()
     )
 

@@ -163,7 +163,9 @@ def test_seconds_and_waveforms_in_any_order(mock, saved, order):
 
 
 def scaled_to_peak(dataset):
-    counts = np.rint(dataset[ECHO] / dataset[ECHO].max("samples") * 65535)
+    """Each waveform has one peak, with no other sample that rounds to it or next to it."""
+    counts = np.rint(dataset[ECHO] / dataset[ECHO].max("samples") * 65533)
+    counts.values[np.arange(len(counts)), counts.values.argmax(axis=1)] = 65535
     return dataset.assign({ECHO: counts.astype("u2")})
 
 

@@ -161,8 +161,12 @@ def test_a_bare_matrix_says_what_was_done_instead(simulate, sea, rows, tmp_path,
     (tmp_path / "matrix.txt").write_text(save([row[4:] for row in rows[1:]]))
     result = sea.waves(tmp_path / "matrix.txt", instrument="geos3")
     expected_m = simulate(frames=3, swh_m=4, seed=3).waves()["swh_lookup_m"]
-    # The weights differ a little, as speckle is measured less well without realignment.
-    np.testing.assert_allclose(result["swh_m"], expected_m, atol=0.01)
+    # The weights differ a little, as speckle is measured less well without realignment. Over 60
+    # seeds that gives 0.008 m rms, and 0.036 m at most.
+    np.testing.assert_allclose(result["swh_m"], expected_m, atol=0.04)
+    read = geos3proc.ingest(tmp_path / "matrix.txt", instrument="geos3")
+    gates = np.column_stack([read[f"gate_{number}"] for number in range(1, 17)])
+    np.testing.assert_allclose(gates, np.array([row[4:] for row in rows[1:]], float), atol=1e-4)
     assert result["swh_method"][0] == "lookup"
     assert flagged(result, "not_realigned").all()
     assert np.isnat(result["time"]).all()
