@@ -367,8 +367,10 @@ def test_a_flood_of_filler_is_refused_without_being_read(echoes, filler, monkeyp
     [
         lambda zeros: saved(np.savez_compressed, zeros),
         lambda zeros: mat(wf=zeros),
+        # Pages of version 2 leave the lists' structure unpacked, and so expand within reason.
         lambda zeros: arrow(
-            pq.write_table, wf=pa.FixedSizeListArray.from_arrays(zeros.ravel(), GATES)
+            lambda *given: pq.write_table(*given, data_page_version="1.0"),
+            wf=pa.FixedSizeListArray.from_arrays(zeros.ravel(), GATES),
         ),
     ],
 )
