@@ -1,5 +1,6 @@
 """Later missions' results against the truth, for the benchmarks and the tests alike."""
 
+import warnings
 from pathlib import Path
 from typing import Any
 
@@ -21,7 +22,9 @@ DISTANCE_BANDS_KM = ((0, 2), (2, 4), (4, 7))
 
 def scored(path: Path, **choices: Any) -> Waves:
     """A pass's waves, with each average's mean of the truth file's columns under `true_`."""
-    return with_truth(columns(geos3proc.run(path, **choices)), path)
+    # Many scored passes are damaged or off the sea on purpose.
+    with warnings.catch_warnings(action="ignore", category=UserWarning):
+        return with_truth(columns(geos3proc.run(path, **choices)), path)
 
 
 def scored_with_level(path: Path, **choices: Any) -> Waves:

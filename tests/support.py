@@ -3,6 +3,7 @@
 import subprocess
 import sys
 import time
+import warnings
 from pathlib import Path
 from typing import NamedTuple
 
@@ -12,6 +13,7 @@ import pyarrow.parquet as pq
 
 import geos3proc
 from benchmarks.common import columns, rms
+from geos3proc.analysis import report
 from geos3proc.io.readers.frame_file import HIGH_RATE
 from geos3proc.io.store.provenance import Provenance
 
@@ -36,9 +38,17 @@ class Simulated(NamedTuple):
 
 
 def waves(path, **choices):
-    """A pass's waves as arrays, with its provenance under "about"."""
-    table = geos3proc.run(path, **choices)
-    return columns(table) | {"about": Provenance.of(table)}
+    """A pass's waves as arrays, with its provenance under "about".
+
+    `run` must warn of all that the provenance holds against the pass, and of nothing else.
+    """
+    with warnings.catch_warnings(record=True) as raised:
+        warnings.simplefilter("always", UserWarning)
+        table = geos3proc.run(path, **choices)
+    about = Provenance.of(table)
+    expected = [f"{about.source.name}: {x}" for x in report.warnings(about, serious_only=True)]
+    assert [str(warning.message) for warning in raised] == expected
+    return columns(table) | {"about": about}
 
 
 def changed(sea, path, change):

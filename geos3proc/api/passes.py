@@ -266,11 +266,15 @@ def run(
     if isinstance(path, pa.Table):
         if output is not None:
             raise SettingsError("run: a table has no output folder; save the result with write")
-        return _remaining_stages(path, options)
+        table = _remaining_stages(path, options)
+        warn_and_raise(_warnings(table))
+        return table
     if isinstance(path, str | Path) and output is None and not exclude and _is_lone(Path(path)):
         frames = pipeline.read_pass(Path(path), options, alone=True)
         stages = pipeline.stages_from(frames, options)
-        return next(table for stage, table in stages if stage == "derive")
+        table = next(table for stage, table in stages if stage == "derive")
+        warn_and_raise(_warnings(table))
+        return table
     paths = _inputs([path] if isinstance(path, str | Path | Url) else path)
 
     from geos3proc.archive import batch
@@ -361,6 +365,14 @@ def _remaining_stages(table: pa.Table, options: Options) -> pa.Table:
     for stage in STAGES[STAGES.index(done) + 1 :]:
         table = pipeline.apply_stage(stage, table, options)
     return table
+
+
+def _warnings(waves: pa.Table) -> list[str]:
+    """What the command would warn of, had it made these waves."""
+    from geos3proc.analysis import report
+
+    about = Provenance.of(waves)
+    return [f"{about.source.name}: {line}" for line in report.warnings(about, serious_only=True)]
 
 
 def _inputs(given: Iterable[PathLike | Url]) -> list[Path | Url]:

@@ -181,6 +181,10 @@ def test_a_bare_run_gives_sea_level_for_rows_and_waveforms(mock, command):
 
     said = command("run", made.path, "-q", "--set", "instrument.tracking_gate=31")
     assert "instrument.tracking_gate that is 1 too low" in said.stderr
+    gate_off = {"instrument.tracking_gate": 31}
+    for given in (made.path, geos3proc.ingest(made.path, settings=gate_off)):
+        with pytest.warns(UserWarning, match="product: .* 1 too low"):
+            geos3proc.run(given, settings=gate_off)
 
 
 def test_the_next_alternative_serves_where_one_is_missing_or_flagged(mock):
