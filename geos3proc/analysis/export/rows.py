@@ -23,7 +23,7 @@ from geos3proc.version import __version__
 
 _HISTORIES_KEPT = 20
 # A batch ends at either. A table of few rows still costs memory for each of its columns.
-_BATCH_ROWS, _BATCH_PASSES = 12_000, 120
+_BATCH_ROWS, _BATCH_PASSES = 6000, 60
 # Wider than the step between averages, so that a track leaves no sector out.
 _SECTOR_DEG = 5
 # The netCDF library takes -(2**31 - 1) for a missing value.
